@@ -1,0 +1,27 @@
+"""Cortical thickness from T1-weighted MRI."""
+
+from importlib import import_module
+from typing import Any
+
+from corthick.errors import InputError
+from corthick.version import __version__
+
+# Imported on first use, so that `corthick --help` does not wait for Numba and pandas.
+_HOMES = {
+    "run": "single",
+    "measure": "measure",
+    "longitudinal": "longitudinal",
+    "callosal": "callosal",
+    "distance": "distance",
+}
+__all__ = ["InputError", "__version__", "callosal", "distance", "longitudinal", "measure", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'corthick' has no attribute {name!r}")
+    return getattr(import_module(f"corthick.pipelines.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The bundled template, priors and label sets."""

@@ -1,0 +1,39 @@
+"""Options and progress display that the commands share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from corthick.progress import Listener
+
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, help="Threads to use.", show_default="the cores this process may use")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print errors only.")]
+Methods = Annotated[
+    list[str] | None, typer.Option("--method", help="laplace, line, edge or eulerian; repeat for several.")
+]
+Atlases = Annotated[
+    list[str] | None,
+    typer.Option("--atlas", help="dk, aal, lobes, or a label image in MNI space; repeat for several."),
+]
+
+
+@contextmanager
+def show_steps(title: str, quiet: bool) -> Iterator[Listener | None]:
+    """A listener that shows the current step beside a spinner, if there is a terminal to show it on."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task(title)
+        yield lambda step: progress.update(task, description=f"{title}: {step}")

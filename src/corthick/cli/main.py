@@ -1,0 +1,36 @@
+"""The `corthick` command."""
+
+import sys
+
+import typer
+
+from corthick.errors import InputError
+from corthick.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Measure the thickness of the cerebral cortex from T1-weighted MRI."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="corthick")
+    except InputError as error:
+        print(f"corthick: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"corthick: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Compiled image operations that every step shares."""

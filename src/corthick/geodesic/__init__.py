@@ -1,0 +1,1 @@
+"""Minimum-cost paths; callosal distance and asymmetry."""

@@ -1,0 +1,1 @@
+"""What each command does, from input files to a result."""

@@ -1,0 +1,1 @@
+"""Many scans: BIDS, batches and clusters."""

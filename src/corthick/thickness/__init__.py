@@ -1,0 +1,1 @@
+"""Definitions of thickness, one module each, all with one signature."""

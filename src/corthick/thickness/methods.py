@@ -1,0 +1,24 @@
+"""The definitions of thickness, by name."""
+
+from collections.abc import Iterable
+from importlib import import_module
+
+from corthick.errors import InputError
+from corthick.thickness.result import Thickness
+from corthick.tissue.cortex import Cortex
+
+METHODS = ("laplace", "line", "edge", "eulerian")
+
+
+def check_methods(names: str | Iterable[str]) -> tuple[str, ...]:
+    """The names without repeats, or InputError."""
+    chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
+    if not chosen or not set(chosen) <= set(METHODS):
+        unknown = ", ".join(repr(name) for name in chosen if name not in METHODS) or "(none given)"
+        raise InputError(f"Unknown method {unknown}. Choose from {', '.join(METHODS)}.")
+    return chosen
+
+
+def measure_cortex(cortex: Cortex, method: str) -> Thickness:
+    """Apply one definition. Each is `measure(cortex)` in the module of its name."""
+    return import_module(f"corthick.thickness.{method}").measure(cortex)

@@ -1,0 +1,1 @@
+"""From a scan to tissue fractions and the cortical ribbon."""

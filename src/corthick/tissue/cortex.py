@@ -1,0 +1,19 @@
+"""What every definition of thickness measures."""
+
+from dataclasses import dataclass
+
+from corthick.volume import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cortex:
+    """A layer of grey matter over white matter, as contiguous float32 arrays on one grid."""
+
+    gm: Array  # fraction of cortex; 0 in every other grey structure
+    wm: Array | None  # fraction of what the cortex covers (white matter, deep nuclei, ventricles)
+    spacing_mm: Array
+    # From a scan only: its grey levels, scaled so that pure CSF is 1, pure GM 2 and pure WM 3.
+    levels: Array | None = None
+    # From a scan only: voxels that are neither cortex nor either of its sides (hippocampus, the
+    # cut between the hemispheres, what the scan does not cover). A path that ends there is void.
+    void: Array | None = None
