@@ -1,44 +1,147 @@
 """Writing results so that an interrupted run damages nothing."""
 
-from collections.abc import Iterable, Mapping
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
 
+from corthick.errors import InputError
+from corthick.io.encoding import encode
+from corthick.io.identity import member_files
+from corthick.runtime import thread_count
 from corthick.volume import Volume
 
+_STAGING_PREFIX = ".corthick-unfinished-"
+_ABANDONED_AFTER_S = 24 * 3600  # far longer than any write, even with a cluster's clocks apart
+_NIFTI_TYPES = {"bool": np.uint8, "int64": np.int32, "uint64": np.uint32, "float16": np.float32}
 
-def to_nifti(volume: Volume) -> Any:
-    """A NIfTI image with qform and sform both set, in mm."""
-    data = volume.data.astype(np.uint8) if volume.data.dtype == bool else volume.data
+
+def to_nifti(volume: Volume, *, space: str = "scanner") -> Any:
+    """A NIfTI image with qform and sform both set, in mm; `space` is "scanner" or "mni".
+
+    A qform cannot hold shear: the sform is then exact and the qform is the nearest unsheared grid.
+    """
+    data = volume.data.astype(_NIFTI_TYPES.get(volume.data.dtype.name, volume.data.dtype), copy=False)
     image = nib.Nifti1Image(data, volume.affine)
-    image.set_qform(volume.affine, 1)
-    image.set_sform(volume.affine, 1)
+    image.set_qform(volume.affine, space, strip_shears=True)
+    image.set_sform(volume.affine, space)
     image.header.set_xyzt_units("mm")
     return image
 
 
 def check_writable(folder: Path) -> None:
     """Refuse, before any computing, a folder that results could not be written to."""
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder, prefix=_STAGING_PREFIX).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{folder}: cannot write results there ({cause}). Choose another folder.") from error
+
+
+def check_targets(targets: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+    """Refuse names that are taken by an input or a folder, or that the file system would not accept."""
+    given = [path for path in inputs if path is not None and Path(path).is_file()]
+    protected = [file for path in given for file in member_files(Path(path)) if file.exists()]
+    for target in targets:
+        try:
+            target.stat()
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            raise InputError(
+                f"{target}: cannot be written ({error.strerror}). Choose another name."
+            ) from error
+        if target.is_dir():
+            raise InputError(f"{target}: this is a folder, so no file can take its name. Choose another.")
+        if any(target.samefile(file) for file in protected):
+            raise InputError(f"{target}: this is an input and would be overwritten. Choose another output.")
 
 
 def write_files(folder: Path, files: Mapping[str, Any], *, inputs: Iterable[Path | None] = ()) -> None:
     """Write a set of files as one result; the last one marks it finished.
 
-    A value is a nibabel image, a DataFrame (TSV or CSV, by the name), a dict (JSON), text or bytes.
+    A value is a nibabel image, a DataFrame (TSV, CSV or XLSX, by the name), a dict (JSON), text or bytes.
+    Nothing in the folder changes until every file is safely on the disk under a temporary name.
     """
-    import json
-
+    folder = Path(folder)
     check_writable(folder)
-    for name, content in files.items():
-        if isinstance(content, dict):
-            (folder / name).write_text(json.dumps(content, indent=2))
-        elif isinstance(content, str | bytes):
-            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        elif hasattr(content, "to_csv"):
-            content.to_csv(folder / name, sep="\t", index=False, na_rep="n/a")
-        else:
-            nib.save(content, folder / name)
+    targets = [folder / name for name in files]
+    check_targets(targets, inputs)
+    _remove_abandoned(folder)
+    with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=folder) as staging:
+        # Numbered, so that no search for results finds what a killed run left.
+        parts = [Path(staging, f"{n}.part") for n in range(len(files))]
+        pool = ThreadPoolExecutor(thread_count())
+        try:
+            list(pool.map(_stage, parts, targets, files.values()))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        with _locked(folder), _signals_deferred():
+            if len(targets) > 1:  # an old marker must never vouch for a mixture of two runs
+                targets[-1].unlink(missing_ok=True)
+            for part, target in zip(parts, targets, strict=True):
+                part.replace(target)
+
+
+def _stage(part: Path, target: Path, content: Any) -> None:
+    data = encode(target.name, content)
+    try:
+        with part.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())  # network disks report a full quota only here
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}; earlier results are untouched", str(target)) from error
+
+
+def _remove_abandoned(folder: Path) -> None:
+    for staging in folder.glob(f"{_STAGING_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - staging.stat().st_mtime > _ABANDONED_AFTER_S:
+                shutil.rmtree(staging)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep two processes from interleaving their renames, where the file system has locks."""
+    with ExitStack() as held:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                held.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and a scheduler's SIGTERM until the block is done."""
+    caught: list[int] = []
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) is not None:  # None: set outside Python, and cannot be put back
+                before[number] = signal.signal(number, lambda received, _: caught.append(received))
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)

@@ -1,0 +1,85 @@
+"""From results to the bytes of their files. The same result always gives the same bytes."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from isal import igzip
+
+from corthick.errors import InputError
+
+# What a spreadsheet would run. A sign alone, as in "-1" or "+ve", is harmless.
+_FORMULA = re.compile(r"\s*([=@]|[+-].*[(|!])")
+
+
+def check_image_name(name: str) -> None:
+    """Refuse a file name that an image could not be written under."""
+    if not name.lower().endswith((".nii", ".nii.gz", ".mgz", ".mgh")):
+        raise InputError(f"{name}: cannot write an image under this name. End it with .nii.gz, .nii or .mgz.")
+
+
+def encode(name: str, content: Any) -> bytes:
+    if isinstance(content, bytes):
+        return content
+    if isinstance(content, Mapping):
+        content = json.dumps(plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    elif hasattr(content, "to_csv"):
+        if name.lower().endswith(".xlsx"):
+            return _workbook(content)
+        content = _delimited(content, comma=name.lower().endswith(".csv"))
+    if isinstance(content, str):
+        return content.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
+    if isinstance(content, nib.GiftiImage):
+        return content.to_bytes()
+    check_image_name(name)
+    if name.lower().endswith((".mgz", ".mgh")):
+        content = nib.MGHImage(np.asarray(content.dataobj, np.float32), content.affine)
+    data = content.to_bytes()
+    return igzip.compress(data, 1, mtime=0) if name.lower().endswith((".gz", ".mgz")) else data
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.floating):
+        value = float(str(value))  # 2.7, not single precision's 2.700000047683716
+    elif isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        return plain(value.item())
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _delimited(table: Any, *, comma: bool) -> str:
+    table = table.rename(columns=_as_text)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "biufc":
+            table.isetitem(position, table.iloc[:, position].map(_as_text))
+    separator, absent = (",", "NA") if comma else ("\t", "n/a")  # R's spelling, and BIDS's
+    return table.to_csv(sep=separator, na_rep=absent, index=False, lineterminator="\n")
+
+
+def _workbook(table: Any) -> bytes:
+    import pandas as pd
+
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
+        table.to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                if cell.data_type == "f":
+                    cell.data_type = "s"
+    return buffer.getvalue()
