@@ -34,6 +34,11 @@ def inline_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, inline="always")
 
 
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, for a function that makes no arrays: its inlined calls then count no references."""
+    return _compile(function, _nrt=False)
+
+
 def parallel_kernel(function: Callable[..., Any]) -> Any:
     """Compile a function whose `prange` loops use every thread.
 
