@@ -1,0 +1,125 @@
+// Six views of a surface. Triangles are filled here, not by WebGL, which remote desktops often lack.
+
+// Rows: the screen's right, its up, and towards the viewer, for a camera at these angles round the head.
+function cameraAxes(azimuth, elevation) {
+  const [sa, ca, se, ce] = [Math.sin(azimuth), Math.cos(azimuth), Math.sin(elevation), Math.cos(elevation)];
+  return [[-sa, ca, 0], [-ca * se, -sa * se, ce], [ca * ce, sa * ce, se]];
+}
+
+// Points, faces and normals hold all first components, then all second, then all third.
+function vertexNormals(points, faces) {
+  const count = points.length / 3, triangles = faces.length / 3, normals = new Float32Array(points.length);
+  for (let f = 0; f < triangles; f++) {
+    const a = faces[f], b = faces[triangles + f], c = faces[2 * triangles + f];
+    for (let axis = 0; axis < 3; axis++) {
+      const p = (axis + 1) % 3 * count, q = (axis + 2) % 3 * count, here = axis * count;
+      const area = (points[p + b] - points[p + a]) * (points[q + c] - points[q + a])
+        - (points[q + b] - points[q + a]) * (points[p + c] - points[p + a]);
+      normals[here + a] += area; normals[here + b] += area; normals[here + c] += area;
+    }
+  }
+  for (let n = 0; n < count; n++) {
+    const length = Math.hypot(normals[n], normals[count + n], normals[2 * count + n]) || 1;
+    for (let axis = 0; axis < 3; axis++) normals[axis * count + n] /= length;
+  }
+  return normals;
+}
+
+// The middle of the box round some points, and its sides.
+function extent(points, first, last) {
+  const count = points.length / 3, middle = [], sides = [];
+  for (let axis = 0; axis < 3; axis++) {
+    let low = Infinity, high = -Infinity;
+    for (const value of points.subarray(axis * count + first, axis * count + last)) {
+      low = Math.min(low, value);
+      high = Math.max(high, value);
+    }
+    middle.push((low + high) / 2);
+    sides.push(high - low);
+  }
+  return { middle, sides };
+}
+
+// Draws one pane, and keeps in pane.picked the vertex seen at each pixel.
+function drawSurface(pane, { points, faces, normals }, layer, scale) {
+  const { width, height } = pane.canvas, count = points.length / 3, triangles = faces.length / 3;
+  const [right, up, near] = cameraAxes(pane.azimuth, pane.elevation), { codes, colours } = layer;
+  const lamp = near.map((value, axis) => 0.91 * value + 0.36 * up[axis] - 0.2 * right[axis]);
+  const [xs, ys, zs, light] = [0, 1, 2, 3].map(() => new Float32Array(count));
+  for (let n = pane.points[0]; n < pane.points[1]; n++) {
+    const x = points[n] - pane.middle[0], y = points[count + n] - pane.middle[1], z = points[2 * count + n] - pane.middle[2];
+    xs[n] = width / 2 + scale * (right[0] * x + right[1] * y + right[2] * z);
+    ys[n] = height / 2 - scale * (up[0] * x + up[1] * y + up[2] * z);
+    zs[n] = near[0] * x + near[1] * y + near[2] * z;
+    light[n] = 0.36 + 0.68 * Math.max(lamp[0] * normals[n] + lamp[1] * normals[count + n] + lamp[2] * normals[2 * count + n], 0);
+  }
+  const image = new ImageData(width, height), pixels = image.data, depth = new Float32Array(width * height).fill(-Infinity);
+  const picked = pane.picked = new Int32Array(width * height).fill(-1);
+  for (let f = pane.faces[0]; f < pane.faces[1]; f++) {
+    const a = faces[f], b = faces[triangles + f], c = faces[2 * triangles + f];
+    const area = (xs[b] - xs[a]) * (ys[c] - ys[a]) - (ys[b] - ys[a]) * (xs[c] - xs[a]);
+    if (area >= 0) continue;  // it faces away
+    const x0 = Math.max(Math.ceil(Math.min(xs[a], xs[b], xs[c])), 0), x1 = Math.min(Math.max(xs[a], xs[b], xs[c]), width - 1);
+    const y0 = Math.max(Math.ceil(Math.min(ys[a], ys[b], ys[c])), 0), y1 = Math.min(Math.max(ys[a], ys[b], ys[c]), height - 1);
+    for (let y = y0; y <= y1; y++) {
+      for (let x = x0; x <= x1; x++) {
+        const u = ((xs[b] - x) * (ys[c] - y) - (ys[b] - y) * (xs[c] - x)) / area;
+        const v = ((xs[c] - x) * (ys[a] - y) - (ys[c] - y) * (xs[a] - x)) / area;
+        const w = 1 - u - v, z = u * zs[a] + v * zs[b] + w * zs[c], pixel = y * width + x;
+        if (u < -1e-6 || v < -1e-6 || w < -1e-6 || z <= depth[pixel]) continue;
+        depth[pixel] = z;
+        picked[pixel] = u > v && u > w ? a : v > w ? b : c;
+        const lit = u * light[a] + v * light[b] + w * light[c];
+        for (let k = 0; k < 3; k++) {
+          pixels[4 * pixel + k] = lit * (u * colours[3 * codes[a] + k] + v * colours[3 * codes[b] + k] + w * colours[3 * codes[c] + k]);
+        }
+        pixels[4 * pixel + 3] = 255;
+      }
+    }
+  }
+  pane.canvas.getContext("2d").putImageData(image, 0, 0);
+}
+
+async function startBrain(figure, view) {
+  const WIDTH = 720, HEIGHT = 600, TURN = Math.PI, HINT = "Drag a view to turn it; point at it to read a value. Grey: no value.";
+  const points = await unpackIntegers(view.points), faces = await unpackIntegers(view.faces);
+  const mesh = { points, faces, normals: vertexNormals(points, faces) }, count = points.length / 3;
+  const left = { points: [0, view.leftPoints], faces: [0, view.leftFaces] };
+  const right = { points: [view.leftPoints, count], faces: [view.leftFaces, faces.length / 3] };
+  const both = { points: [0, count], faces: [0, faces.length / 3] };
+  const homes = [
+    [left, TURN, 0], [right, 0, 0], [both, -TURN / 2, TURN / 2],
+    [left, 0, 0], [right, TURN, 0], [both, TURN / 2, -TURN / 2],
+  ];
+  const select = figure.querySelector("select"), output = figure.querySelector("output");
+  const longest = Math.max(...extent(points, 0, count).sides), layer = () => view.layers[select.value];
+  const draw = pane => drawSurface(pane, mesh, layer(), 0.96 * (pane.part === both ? HEIGHT : WIDTH) / longest);
+
+  const panes = [...figure.querySelectorAll("canvas")].map((canvas, n) => {
+    const part = homes[n][0], pane = { canvas, part, ...part, middle: extent(points, ...part.points).middle };
+    Object.assign(canvas, { width: WIDTH, height: HEIGHT });
+    let last = null;
+    canvas.addEventListener("pointerdown", event => { last = event; canvas.setPointerCapture(event.pointerId); });
+    canvas.addEventListener("lostpointercapture", () => last = null);
+    canvas.addEventListener("pointerleave", () => output.textContent = HINT);
+    canvas.addEventListener("pointermove", event => {
+      if (last) {
+        pane.azimuth -= (event.clientX - last.clientX) / 100;
+        pane.elevation += (event.clientY - last.clientY) / 100;
+        last = event;
+        return draw(pane);
+      }
+      const ratio = WIDTH / canvas.clientWidth;
+      const vertex = pane.picked[Math.floor(event.offsetY * ratio) * WIDTH + Math.floor(event.offsetX * ratio)];
+      output.textContent = vertex >= 0 ? describe(view, layer(), vertex).join(" · ") || "No value" : HINT;
+    });
+    return pane;
+  });
+
+  const drawAll = () => { panes.forEach(draw); showColourBar(figure, layer()); };
+  const reset = () => { panes.forEach((pane, n) => [, pane.azimuth, pane.elevation] = homes[n]); drawAll(); };
+  select.addEventListener("change", drawAll);
+  figure.querySelector("button").addEventListener("click", reset);
+  output.textContent = HINT;
+  reset();
+}

@@ -1,0 +1,121 @@
+// Three linked slices, with outlines traced between the voxels and one overlay.
+
+async function decodeMosaic({ mosaic, across, shape: [nx, ny, nz] }) {
+  const image = new Image();
+  await new Promise((loaded, failed) => Object.assign(image, { onload: loaded, onerror: failed, src: mosaic }));
+  const context = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height }).getContext("2d");
+  context.drawImage(image, 0, 0);
+  const pixels = context.getImageData(0, 0, image.width, image.height).data, grey = new Uint8Array(nx * ny * nz);
+  for (let i = 0, n = 0; i < nx; i++) {
+    for (let j = 0; j < ny; j++) {
+      const start = (Math.floor(i / across) * ny + j) * image.width + i % across * nz;
+      for (let k = 0; k < nz; k++) grey[n++] = pixels[4 * (start + k)];
+    }
+  }
+  return grey;
+}
+
+// Marching squares: adds to the context's path the line where at(x, y) crosses the level.
+function traceOutline(context, at, width, height, level) {
+  for (let y = 0; y < height - 1; y++) {
+    for (let x = 0; x < width - 1; x++) {
+      const a = at(x, y) - level, b = at(x + 1, y) - level, c = at(x + 1, y + 1) - level, d = at(x, y + 1) - level;
+      if (a * b > 0 && b * c > 0 && c * d > 0) continue;
+      const points = [];
+      if (a * b < 0) points.push([x + a / (a - b), y]);
+      if (b * c < 0) points.push([x + 1, y + b / (b - c)]);
+      if (c * d < 0) points.push([x + d / (d - c), y + 1]);
+      if (d * a < 0) points.push([x, y + a / (a - d)]);
+      if (points.length === 4 && a * (a + b + c + d) < 0) points.push(points.shift());  // a saddle
+      points.forEach(([px, py], n) => context[n % 2 ? "lineTo" : "moveTo"](px + 0.5, py + 0.5));
+    }
+  }
+}
+
+async function startSlices(figure, view) {
+  const SIZE = 720, { shape } = view, strides = [shape[1] * shape[2], shape[2], 1];
+  const grey = await decodeMosaic(view), boxes = figure.querySelectorAll("input[type=checkbox]");
+  for (const outline of view.outlines) outline.codes = await unpackBytes(outline.codes);
+  const [overlay, zoom] = figure.querySelectorAll("select"), scratch = document.createElement("canvas");
+  const cursor = [0.35, 0.5, 0.62].map((share, axis) => Math.floor(share * shape[axis]));
+  let centre = [...cursor];  // of a zoomed view; it stays put while the cursor is dragged
+  const panes = [...figure.querySelectorAll(".panes div")].map((pane, axis) => {
+    const [canvas, slider] = pane.children, [across, up] = [0, 1, 2].filter(other => other !== axis);
+    canvas.width = canvas.height = SIZE;
+    slider.max = shape[axis] - 1;
+    return { canvas, slider, axis, across, up, width: shape[across], height: shape[up] };
+  });
+
+  // Canvas pixels a voxel, and where the slice's corner falls.
+  function frame({ across, up, width, height }) {
+    const scale = SIZE / Math.max(...shape) * zoom.value;
+    const [x, y] = zoom.value > 1 ? [centre[across], height - centre[up]] : [width / 2, height / 2];
+    return [scale, SIZE / 2 - scale * x, SIZE / 2 - scale * y];
+  }
+
+  function drawPane(pane, layer) {
+    const { canvas, axis, across, up, width, height } = pane, context = canvas.getContext("2d");
+    const voxel = (x, y) => cursor[axis] * strides[axis] + x * strides[across] + (height - 1 - y) * strides[up];
+    const [scale, left, top] = frame(pane);
+    const paint = (smooth, colour) => {
+      const image = new ImageData(width, height);
+      for (let n = 0; n < width * height; n++) image.data.set(colour(voxel(n % width, Math.floor(n / width))), 4 * n);
+      Object.assign(scratch, { width, height }).getContext("2d").putImageData(image, 0, 0);
+      context.imageSmoothingEnabled = smooth;
+      context.drawImage(scratch, 0, 0);
+    };
+    context.resetTransform();
+    context.clearRect(0, 0, SIZE, SIZE);
+    context.setTransform(scale, 0, 0, scale, left, top);
+    paint(true, n => [grey[n], grey[n], grey[n], 255]);
+    if (layer) {
+      const { codes, colours } = layer;
+      paint(false, n => [colours[3 * codes[n]], colours[3 * codes[n] + 1], colours[3 * codes[n] + 2], codes[n] && 230]);
+    }
+    context.lineWidth = 1.7 / scale;
+    view.outlines.forEach(({ codes, colour }, n) => {
+      if (!boxes[n].checked) return;
+      context.beginPath();
+      traceOutline(context, (x, y) => codes[voxel(x, y)], width, height, view.level);
+      context.strokeStyle = colour;
+      context.stroke();
+    });
+    context.resetTransform();
+    context.fillStyle = "#5ab0ff90";
+    context.fillRect(left + scale * (cursor[across] + 0.5) - 1, 0, 2, SIZE);
+    context.fillRect(0, top + scale * (height - cursor[up] - 0.5) - 1, SIZE, 2);
+    context.fillStyle = "#aab4c0";
+    context.font = "bold 26px sans-serif";
+    context.fillText(axis ? "L" : "P", 8, 30);
+    context.fillText(axis ? "R" : "A", SIZE - 28, 30);
+    pane.slider.value = cursor[axis];
+  }
+
+  function draw() {
+    const layer = view.layers[overlay.value], n = cursor[0] * strides[0] + cursor[1] * strides[1] + cursor[2];
+    panes.forEach(pane => drawPane(pane, layer));
+    showColourBar(figure, layer);
+    const world = view.affine.map(row => Math.round(row[0] * cursor[0] + row[1] * cursor[1] + row[2] * cursor[2] + row[3]));
+    const phrases = describe(view, layer ?? view.layers[0], n);
+    figure.querySelector("output").textContent = [`x ${world[0]}, y ${world[1]}, z ${world[2]} mm`, ...phrases].join(" · ");
+  }
+
+  const move = (axis, position) => cursor[axis] = Math.max(0, Math.min(shape[axis] - 1, Math.floor(position)));
+  const redraw = () => { centre = [...cursor]; draw(); };
+  for (const pane of panes) {
+    const { canvas, slider } = pane;
+    const point = event => {
+      if (!(event.buttons & 1)) return;
+      const [scale, left, top] = frame(pane), ratio = SIZE / canvas.clientWidth;
+      move(pane.across, (event.offsetX * ratio - left) / scale);
+      move(pane.up, pane.height - (event.offsetY * ratio - top) / scale);
+      draw();
+    };
+    canvas.addEventListener("pointerdown", point);
+    canvas.addEventListener("pointermove", point);
+    canvas.addEventListener("pointerup", redraw);
+    slider.addEventListener("input", () => { move(pane.axis, slider.value); redraw(); });
+  }
+  figure.querySelector(".controls").addEventListener("change", redraw);
+  draw();
+}
