@@ -4,10 +4,12 @@ import sys
 
 import typer
 
+from corthick.cli.distance import distance
 from corthick.errors import InputError
 from corthick.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(distance)
 
 
 def _print_version(asked: bool) -> None:

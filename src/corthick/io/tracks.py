@@ -1,0 +1,16 @@
+"""Paths as MRtrix track files."""
+
+import io
+from collections.abc import Iterable
+
+import numpy as np
+from nibabel.streamlines import TckFile, Tractogram
+
+from corthick.volume import Array
+
+
+def encode_tck(paths_mm: Iterable[Array]) -> bytes:
+    """A .tck file of paths, each an (n, 3) array in RAS+ millimetres."""
+    buffer = io.BytesIO()
+    TckFile(Tractogram(list(paths_mm), affine_to_rasmm=np.eye(4))).save(buffer)
+    return buffer.getvalue()

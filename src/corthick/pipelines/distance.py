@@ -1,0 +1,172 @@
+"""Minimum-cost paths from seeds, inside a mask."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from corthick.errors import InputError
+from corthick.geodesic.paths import Paths, Seeds
+from corthick.geodesic.search import check_method, find_paths
+from corthick.io.images import Input, Source, read_image
+from corthick.io.output import to_nifti
+from corthick.runtime import limit_threads
+from corthick.volume import Array, Grid, Volume
+
+_LARGEST_LABEL = 2**24  # images are read in single precision, which is exact up to here
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """What the cheapest path to each voxel carries, as nibabel images."""
+
+    cost: Any  # accumulated; NaN where no path arrives
+    length: Any  # mm along that path; NaN likewise
+    labels: Any  # the label of the seed that it starts from; 0 likewise
+    warnings: tuple[str, ...]
+    _paths: Paths = field(repr=False)
+    _grid: Grid = field(repr=False)
+
+    def path(self, point_mm: Sequence[float]) -> Array:
+        """The path from the voxel at a point back to its seed: an (n, 3) array in RAS+ millimetres."""
+        (path,) = self._paths.trace(_voxels_at([point_mm], self._grid))
+        if not len(path):
+            raise InputError(
+                f"No path reaches {_spell(point_mm)} mm: it is outside the mask or cut off from every seed. "
+                "Choose a point where the distance is not NaN."
+            )
+        return self._grid.to_world(path)
+
+
+def distance(
+    seeds: Source | Sequence[Sequence[float]],
+    *,
+    mask: Source | None = None,
+    cost: Source | None = None,
+    method: str = "marching",
+    details: bool = False,
+    threads: int | None = None,
+) -> Any:
+    """The least cost from any seed to each voxel, as a nibabel image; in mm if there is no `cost`.
+
+    `seeds` is a 2D or 3D image whose non-zero values label the seed regions, or a list of points in
+    RAS+ millimetres, labelled from 1. Paths stay where `mask` is not zero. `cost` is the cost of 1 mm at
+    each voxel; NaN or infinity there is a wall. `method` is "marching" (any angle) or "fstar" (the
+    26-neighbourhood). Voxels that no path reaches are NaN.
+
+    With `details`, the result has the images `cost`, `length` and `labels`, and `path(point_mm)`.
+    """
+    check_method(method)
+    as_points = isinstance(seeds, list | tuple | np.ndarray)
+    sources = {"seeds": None if as_points else seeds, "mask": mask, "cost": cost}
+    images = {role: read_image(s, allow_2d=True) for role, s in sources.items() if s is not None}
+    grid = _common_grid(images)
+    labels = _label_points(seeds, grid) if as_points else _whole_numbers(images["seeds"], "seed labels")
+    seeds_name = "the seed points" if as_points else images["seeds"].label
+    if not labels.any():
+        raise InputError(f"{seeds_name}: there is no seed. Give each seed voxel a label above 0.")
+    starts = Seeds.at_centres(labels != 0)
+    inside = _open_voxels(images, grid, starts, seeds_name)
+    per_mm = images["cost"].volume.data if "cost" in images else None
+
+    with limit_threads(threads):
+        paths = find_paths(starts, inside, grid.affine[:3, :3], cost=per_mm, method=method)
+    if paths.cost.max() > np.finfo(np.float32).max:
+        raise InputError(
+            f"{images['cost'].label}: the accumulated cost is too large to store. Scale it down."
+        )
+
+    def image(values: Array, *blank: Any) -> Any:
+        return to_nifti(Volume(paths.image(values, *blank), grid.affine))
+
+    if not details:
+        return image(paths.cost)
+    nearest = image(labels[tuple(starts.voxels.T)][paths.seed], 0, np.int32)
+    doubts = tuple(f"{one.label}: {doubt}" for one in images.values() for doubt in one.warnings)
+    return Distances(image(paths.cost), image(paths.length_mm), nearest, doubts, paths, grid)
+
+
+def _common_grid(images: dict[str, Input]) -> Grid:
+    if not images:
+        raise InputError("Seed points need a grid to lie on. Give a mask or a cost image too.")
+    (first_role, first), *others = images.items()
+    grid = first.volume.grid
+    for role, other in others:
+        if not other.volume.grid.matches(grid):
+            shapes = other.volume.grid.shape, grid.shape
+            cause = (
+                "their affines differ" if shapes[0] == shapes[1] else "{} voxels against {}".format(*shapes)
+            )
+            raise InputError(
+                f"{other.label}: the {role} is not on the grid of the {first_role}, {first.label} ({cause}). "
+                "Resample one to the other."
+            )
+    return grid
+
+
+def _whole_numbers(image: Input, what: str) -> Array:
+    """A probability map would otherwise count as 1 wherever it is not exactly 0."""
+    data = image.volume.data
+    wrong = (data < 0) | (data > _LARGEST_LABEL) | (data != np.rint(data))
+    if wrong.any():
+        raise InputError(
+            f"{image.label}: {what} must be whole numbers from 0 to {_LARGEST_LABEL}, and one is "
+            f"{data[wrong][0]:g}. Threshold or relabel the image first."
+        )
+    return data
+
+
+def _open_voxels(images: dict[str, Input], grid: Grid, seeds: Seeds, seeds_name: str) -> Array:
+    """Where paths may run. Every seed must be there."""
+    inside = np.ones(grid.shape, bool)
+
+    def check_seeds(where: str) -> None:
+        if outside := np.count_nonzero(~inside[tuple(seeds.voxels.T)]):
+            raise InputError(
+                f"{seeds_name}: {outside} of {len(seeds.voxels)} seed voxels lie {where}. "
+                "Remove those seeds, or open the way to them."
+            )
+
+    if mask := images.get("mask"):
+        inside &= _whole_numbers(mask, "a mask's values") != 0
+        check_seeds(f"outside the mask {mask.label}")
+    if cost := images.get("cost"):
+        if (lowest := cost.volume.data.min(where=inside, initial=0)) < 0:
+            raise InputError(
+                f"{cost.label}: costs must not be negative, and the lowest is {lowest:g}. "
+                "Shift or clip them, or mask those voxels out."
+            )
+        if cost.missing is not None:
+            inside &= ~cost.missing
+            check_seeds(f"where the cost {cost.label} is NaN or infinite")
+    return inside
+
+
+def _spell(point_mm: Any) -> str:
+    return "({:g}, {:g}, {:g})".format(*point_mm)
+
+
+def _voxels_at(points_mm: Any, grid: Grid) -> Array:
+    try:
+        points = np.atleast_2d(np.asarray(points_mm, float))
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.shape[1:] != (3,) or not np.isfinite(points).all():
+        raise InputError("A point must be three numbers, x, y and z in mm. Give anything else as an image.")
+    voxels = np.rint(grid.to_index(points))
+    for point, voxel in zip(points, voxels, strict=True):
+        if (voxel < 0).any() or (voxel >= grid.shape).any():
+            raise InputError(
+                f"The point {_spell(point)} is outside the image. Give millimetres (RAS+), not voxel indices."
+            )
+    return voxels.astype(int)
+
+
+def _label_points(points_mm: Any, grid: Grid) -> Array:
+    voxels = _voxels_at(points_mm, grid)
+    labels = np.zeros(grid.shape, np.int32)
+    labels[tuple(voxels.T)] = np.arange(1, len(voxels) + 1)
+    if np.count_nonzero(labels) < len(voxels):
+        raise InputError("Two seed points fall in one voxel, which can have only one label. Remove one.")
+    return labels
