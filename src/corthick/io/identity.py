@@ -41,8 +41,8 @@ def member_files(path: Path) -> list[Path]:
         return [file for file in files if is_dicom(file)] or files
     if pair := [file for extension in (".hdr", ".img", ".mat") if (file := companion(path, extension))]:
         return pair
-    with path.open("rb") as file:
-        start = file.read(1 << 16)
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
     detached = start.startswith(b"NRRD") and _DETACHED.search(start.split(b"\n\n")[0])
     return [path, path.parent / os.fsdecode(detached[1])] if detached else [path]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.spatialimages import SpatialImage
 
 from corthick.errors import InputError
 from corthick.io import geometry, nifti
@@ -46,9 +47,9 @@ def read_image(source: Source, *, allow_2d: bool = False) -> Input:
     With `allow_2d`, a single slice is accepted and comes back as a 3D array.
     """
     on_disk = isinstance(source, str | PathLike)
-    if not on_disk and not isinstance(source, nib.spatialimages.SpatialImage):
+    if not on_disk and not isinstance(source, SpatialImage):
         raise InputError(f"Expected a path or a nibabel image, not {type(source).__name__}.")
-    filename = source if on_disk else source.get_filename()
+    filename = source if isinstance(source, str | PathLike) else source.get_filename()
     path = None if filename is None else Path(filename)
     label = str(path or "the image in memory")
     try:

@@ -8,6 +8,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from nibabel.freesurfer import mghformat
 
 from corthick.io.geometry import Placement, from_nifti, from_voxel_sizes, unoriented
@@ -66,7 +67,7 @@ def _place_analyze(path: Path, header: Any, shape: tuple[int, ...]) -> Placement
 
         with mat.open("rb") as file:
             matrices = loadmat(file)
-        from_one = nib.affines.from_matvec(np.eye(3), [1, 1, 1])  # MATLAB counts from 1
+        from_one = from_matvec(np.eye(3), [1, 1, 1])  # MATLAB counts from 1
         if "mat" in matrices:
             return Placement(np.atleast_3d(matrices["mat"])[..., 0] @ from_one, "SPM's .mat file")
         if "M" in matrices:  # SPM99 kept the left-right flip in a site's settings

@@ -24,7 +24,7 @@ def open_nrrd(path: Path, cleanup: ExitStack) -> Stored:
     order = sorted(range(len(sizes)), key=lambda axis: steps[axis] is None)
     spatial = [step for step in steps if step is not None][:3]
     if len(spatial) == 2:
-        normal = np.cross(*spatial)
+        normal = np.cross(spatial[0], spatial[1])
         spatial.append(normal / np.linalg.norm(normal))
     affine = np.eye(4)
     affine[:3, : len(spatial)] = np.transpose(spatial)

@@ -101,6 +101,6 @@ def pack_bytes(values: Array) -> str:
 
 def pack_integers(values: Array) -> str:
     """Integers, as `unpackIntegers` reads them: differences, byte by byte, because those deflate best."""
-    steps = np.diff(np.ravel(values).astype(np.int32), prepend=np.int32(0))
+    steps: Array = np.diff(np.ravel(values).astype(np.int32), prepend=np.int32(0))
     sign_last = ((steps << 1) ^ (steps >> 31)).astype("<i4")
     return pack_bytes(sign_last.view(np.uint8).reshape(-1, 4).T)

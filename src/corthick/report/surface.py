@@ -1,5 +1,6 @@
 """A surface halfway through the cortex, to look at results on. No number is measured on it."""
 
+import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,7 +12,7 @@ from corthick.filters.smoothing import gaussian
 from corthick.volume import Array, Grid, Volume, bounding_box
 
 _FIELD_MM, _MESH_MM = 1.0, 1.25
-_THICKEST_MM = 6.0
+_THICKEST_MM, _SPREAD_MM = 6.0, 1.5
 # How much further than a smooth boundary the nearest voxel centre behind it lies, averaged over directions.
 _CENTRE_BEHIND_BOUNDARY = 0.3
 # Less than a half, which would lose the white matter of gyri where it is thinner than a voxel.
@@ -74,12 +75,19 @@ def mid_surface(grid: Grid, inner: Array, left: Array, thickness_mm: Array) -> B
     def moved(data: Array) -> Array:
         return resample(Volume(data, grid.affine), fine)
 
+    def spread(data: Array) -> Array:
+        return gaussian(data, _SPREAD_MM / _FIELD_MM)
+
     known = np.isfinite(thickness_mm)
-    weight = gaussian(moved(known), 1.5 / _FIELD_MM)
-    reach_mm = gaussian(moved(np.where(known, np.minimum(thickness_mm, _THICKEST_MM), 0)), 1.5 / _FIELD_MM)
-    reach_mm /= 2 * np.maximum(weight, 0.15)
-    reach_mm = np.maximum(reach_mm + _CENTRE_BEHIND_BOUNDARY * _FIELD_MM, 0.8 * _FIELD_MM)
-    white, on_left = moved(inner) >= _WHITE_FRACTION, moved(left) >= 0.5
+    reach_mm = spread(moved(np.where(known, np.minimum(thickness_mm, _THICKEST_MM), 0)))
+    reach_mm /= 2 * np.maximum(spread(moved(known)), 0.15)
+    fraction, on_left = moved(inner), moved(left) >= 0.5
+    white = fraction >= _WHITE_FRACTION
+    # Rounding to whole voxels moves the white surface by the volume that it drops. Put that back:
+    # spread out, it arrives at the mid-surface weakened by the Gaussian's value there.
+    arriving = np.exp(-0.5 * np.minimum(reach_mm / _SPREAD_MM, 1.5) ** 2) / (_SPREAD_MM * math.sqrt(math.tau))
+    reach_mm += spread(fraction - white) / arriving + _CENTRE_BEHIND_BOUNDARY * _FIELD_MM
+    reach_mm = np.maximum(reach_mm, 0.8 * _FIELD_MM)
 
     def hemisphere(core: Array) -> Mesh:
         if not core.any():
