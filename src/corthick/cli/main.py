@@ -5,11 +5,17 @@ import sys
 import typer
 
 from corthick.cli.distance import distance
+from corthick.cli.group import group
+from corthick.cli.power import power
+from corthick.cli.table import table
 from corthick.errors import InputError
 from corthick.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(distance)
+app.command()(table)
+app.command()(group)
+app.command()(power)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,77 @@
+"""`corthick table`, and the options it shares with `corthick group`."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from corthick.cli.common import Quiet
+from corthick.errors import InputError
+
+_VALUES = "Which values"
+Results = Annotated[
+    list[Path],
+    typer.Argument(
+        help="Folders of results, or ENIGMA, FreeSurfer, ANTs or corthick tables.", show_default=False
+    ),
+]
+Measure = Annotated[
+    str | None,
+    typer.Option(
+        help="thickness, median, area, volume, or the callosal distance or asymmetry.",
+        show_default="thickness",
+        rich_help_panel=_VALUES,
+    ),
+]
+Atlas = Annotated[str | None, typer.Option(help="The atlas, if several were used.", rich_help_panel=_VALUES)]
+Method = Annotated[
+    str | None, typer.Option(help="The method, if several were used.", rich_help_panel=_VALUES)
+]
+Encoding = Annotated[
+    str | None, typer.Option(help="The code page of tables that are not Unicode, such as cp1251.")
+]
+
+
+def print_notes(lines: Iterable[str], quiet: bool) -> None:
+    if not quiet:
+        for line in lines:
+            print(f"note: {line}", file=sys.stderr)
+
+
+def table(
+    results: Results,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The table: .tsv, .csv or .xlsx.")],
+    layout: Annotated[str, typer.Option(help="long, wide, enigma or freesurfer.")] = "long",
+    hemi: Annotated[str | None, typer.Option(help="lh or rh, for one hemisphere alone.")] = None,
+    measure: Measure = None,
+    atlas: Atlas = None,
+    method: Method = None,
+    encoding: Encoding = None,
+    quiet: Quiet = False,
+) -> None:
+    """Gather the regional results of many scans into one table."""
+    from corthick.io.output import write_files
+    from corthick.io.table_layouts import LAYOUTS, table_file
+    from corthick.io.table_notes import Notes, some
+    from corthick.io.table_results import Selection, read_measures
+
+    if layout not in LAYOUTS:
+        raise InputError(f"Unknown layout {layout!r}. Choose from {', '.join(LAYOUTS)}.")
+    if hemi not in (None, "lh", "rh"):
+        raise InputError(f"Unknown hemisphere {hemi!r}. Choose lh or rh.")
+    notes = Notes()
+    measures = read_measures(
+        results, Selection(measure=measure, atlas=atlas, method=method, encoding=encoding), notes
+    )
+    if "quality" in measures.extras and len(
+        failed := measures.extras.index[measures.extras["quality"] == "failed"]
+    ):
+        notes.add(f"The table holds {len(failed)} scans that failed their quality check: {some(failed)}.")
+    write_files(
+        output.parent, {output.name: table_file(measures, layout, output, hemisphere=hemi)}, inputs=results
+    )
+    print_notes(notes.lines, quiet)
+    if not quiet:
+        print(f"Wrote the {measures.measure} of {len(measures.values)} scans to {output}")

@@ -1,0 +1,96 @@
+"""Finding each scan's row in a participants file, however the two spell the id."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+_ENDING = re.compile(r"(_t1w)?(\.nii(\.gz)?|\.mgz|\.mgh|\.mnc|\.nrrd)?$")
+
+
+def key(text: str) -> str:
+    """An id without its letter case, `sub-`, leading zeros or a spreadsheet's `.0`."""
+    text = _ENDING.sub("", unicodedata.normalize("NFKC", text).casefold().removeprefix("anat/"), count=1)
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", re.sub(r"^(sub|ses)[-_]", "", text))
+    return re.sub(r"(?<!\d)0+(?=\d)", "", text)
+
+
+def entity(scan: str, name: str) -> str | None:
+    """The label of a BIDS entity in a scan's name."""
+    match = re.search(rf"(?:^|[_/]){name}-([^_/]+)", scan, re.IGNORECASE)
+    return match[1] if match else None
+
+
+def named_person(scan: str) -> str | None:
+    """Whose scan it is, where BIDS' or FreeSurfer's conventions put that in its name."""
+    if ".long." in scan:
+        return scan.partition(".long.")[2]
+    before_visit = re.match(r"(.+?)_(ses|run)-", scan)
+    if before_visit and not entity(scan, "sub"):
+        return before_visit[1]
+    subject = re.search(r"(?:^|[_/])(sub-.+?)(?=_[a-z]+-|/|_T1w|$)", scan, re.IGNORECASE)
+    return subject[1] if subject else None
+
+
+@dataclass(frozen=True)
+class Matches:
+    rows: dict[str, list[int]]  # a scan's rows, by position
+    loose: list[str]  # the scans that were matched by a part of their name, and by no convention
+
+
+def match(scans: Sequence[str], ids: Sequence[str]) -> Matches:
+    """Match by the whole name, else by its person, else by its beginning, else by a number in it."""
+    exact, by_key = defaultdict(list), defaultdict(list)
+    for row, text in enumerate(ids):
+        if text:
+            exact[text].append(row)
+            by_key[key(text)].append(row)
+    # `01` and `1` are two people only if the scans, too, use both spellings.
+    spellings = defaultdict(set)
+    for scan in scans:
+        name = named_person(scan) or scan
+        spellings[key(name)].add(name.removeprefix("sub-"))
+
+    def rows_of(name: str) -> list[int]:
+        if len(spellings.get(key(name), ())) > 1:
+            bare = name.removeprefix("sub-")
+            return exact.get(bare, []) + exact.get(f"sub-{bare}", [])
+        return by_key.get(key(name), [])
+
+    rows, loose = {}, []
+    for scan in scans:
+        person = named_person(scan)
+        for name in _names(scan, person):
+            if found := rows_of(name):
+                rows[scan] = found
+                loose += [scan] if name != scan and not person else []
+                break
+    return Matches(rows, loose) if rows else _by_number(scans, by_key)
+
+
+def _names(scan: str, person: str | None) -> Iterator[str]:
+    """The name, then its beginnings from the longest, but never less of it than names the person."""
+    yield scan
+    for cut in reversed(list(re.finditer(r"[-_/. ]", scan))):
+        if not person or person in scan[: cut.start()] or ".long." in scan:
+            yield scan[: cut.start()]
+    if person:
+        yield person
+
+
+def _by_number(scans: Sequence[str], by_key: dict[str, list[int]]) -> Matches:
+    """`IXI002-Guys-0828` as 2, or `UM_1_0050272` as 50272, if no other reading is as good."""
+    if any(len(re.findall(r"\d+", entity(scan, "sub") or "")) > 1 for scan in scans):
+        return Matches({}, [])  # all of a BIDS label names the person
+    readings = []
+    for position in (0, -1):
+        whose = {scan: named_person(scan) or scan for scan in scans}
+        numbers = {
+            name: key(found[position]) for name in whose.values() if (found := re.findall(r"\d+", name))
+        }
+        rows = {scan: by_key[numbers[name]] for scan, name in whose.items() if numbers.get(name) in by_key}
+        one_each = len(set(numbers.values())) == len(numbers)
+        if one_each and 2 * len(rows) >= len(scans) and rows not in readings:
+            readings.append(rows)
+    return Matches(readings[0], list(readings[0])) if len(readings) == 1 else Matches({}, [])

@@ -1,0 +1,122 @@
+"""One value a person. Every test is made on these, so no person counts twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from corthick.errors import InputError
+from corthick.io.table_notes import Notes, some
+from corthick.stats.participants import Sample
+from corthick.stats.question import Question
+from corthick.volume import Array
+
+_LARGEST_R = 0.999  # three rounded values can lie exactly on a line, and z would be infinite
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    variables: pd.DataFrame  # a row a person
+    scans: list[str]
+    rows: list[Array]  # each person's positions in `scans`
+    question: Question
+    course: Array | None = None  # each scan's time, or score
+
+    def summarise(self, values: Array) -> Array:
+        """From a row a scan to a row a person: the mean, the slope, or Fisher's z of the correlation."""
+        if self.course is None:
+            if len(self.rows) == len(values):
+                return values[np.concatenate(self.rows)]
+            return np.stack([_mean(values[rows]) for rows in self.rows])
+        statistic = _slope if self.question.change else _fisher_z
+        return np.stack(
+            [statistic(self.course[rows], values[rows]).astype(values.dtype) for rows in self.rows]
+        )
+
+    def starting_values(self, values: Array) -> Array:
+        """Each person's fitted value at their first scan, of which a percentage of change is taken."""
+        assert self.course is not None
+        starts = []
+        for rows in self.rows:
+            times = np.where(np.isnan(values[rows]), np.nan, self.course[rows, None])
+            elapsed = _mean(times) - self.course[rows].min()
+            starts.append(_mean(values[rows]) - _slope(self.course[rows], values[rows]) * elapsed)
+        return np.stack(starts)
+
+
+def gather_people(sample: Sample, question: Question, notes: Notes) -> People:
+    person, variables = sample.person, sample.variables
+    if question.repeated:
+        course = variables[question.repeated].groupby(person)
+        if question.change:
+            enough, reason = (
+                course.transform("nunique") > 1,
+                f"not scanned at two values of {question.change}",
+            )
+        else:
+            enough = (course.transform("nunique") > 1) & (course.transform("size") > 2)
+            reason = f"fewer than three scans, or no change in {question.within}"
+        notes.leave_out(person[~enough].unique(), reason)
+        if not enough.any():
+            raise InputError(
+                f"Nobody has the scans for this analysis ({reason}). The participants file needs a row "
+                "a visit, and a session column or a column of people (--person)."
+            )
+        person, variables = person[enough], variables[enough]
+        # In order of time, so that a person's first value is the one at their first visit.
+        ordered = variables.sort_values(question.change, kind="stable") if question.change else variables
+        own = ordered.groupby(person).first()
+        varying = [
+            name for name in variables if name != question.repeated and _varies(variables[name], person).any()
+        ]
+        if varying:
+            notes.add(f"{some(varying)} changed between visits; each person's first value is used.")
+    else:
+        own = _averaged(variables, person, notes)
+    positions = person.groupby(person).indices
+    rows = [np.asarray(positions[name]) for name in own.index]
+    times = variables[question.repeated].to_numpy(float) if question.repeated else None
+    return People(own.rename_axis("person"), person.index.tolist(), rows, question, times)
+
+
+def _varies(values: pd.Series, person: pd.Series) -> pd.Series:
+    return values.groupby(person).nunique() > 1
+
+
+def _averaged(variables: pd.DataFrame, person: pd.Series, notes: Notes) -> pd.DataFrame:
+    if len(repeated := person[person.duplicated()].unique()):
+        notes.add(f"The scans of each of {len(repeated)} people were averaged: {some(repeated)}.")
+    own = pd.DataFrame(index=person.groupby(person).size().index)
+    for name, values in variables.items():
+        if values.dtype.kind != "f" and (mixed := _varies(values, person)).any():
+            raise InputError(
+                f"{name} differs between the scans of {some(mixed.index[mixed])}. To compare a person's "
+                "visits use --change; otherwise keep one row a person."
+            )
+        own[name] = values.groupby(person).agg("mean" if values.dtype.kind == "f" else "first")
+    return own
+
+
+def _mean(values: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return (np.nansum(values, 0) / np.isfinite(values).sum(0)).astype(values.dtype)
+
+
+def _sums(x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """Centred sums of xx, xy and yy over the scans measured in each column; xx is NaN if x stood still."""
+    y = y.astype(float)
+    xs = np.where(np.isnan(y), np.nan, x[:, None])
+    dx, dy = xs - _mean(xs), y - _mean(y)
+    moved = np.fmax.reduce(xs) > np.fmin.reduce(xs)
+    return np.where(moved, np.nansum(dx * dx, 0), np.nan), np.nansum(dx * dy, 0), np.nansum(dy * dy, 0)
+
+
+def _slope(x: Array, y: Array) -> Array:
+    xx, xy, _ = _sums(x, y)
+    return xy / xx
+
+
+def _fisher_z(x: Array, y: Array) -> Array:
+    xx, xy, yy = _sums(x, y)
+    defined = (np.isfinite(y).sum(0) > 2) & (np.fmax.reduce(y) > np.fmin.reduce(y))
+    return np.arctanh(np.clip(xy / np.sqrt(xx * np.where(defined, yy, np.nan)), -_LARGEST_R, _LARGEST_R))

@@ -1,0 +1,76 @@
+"""Made-up studies for the tests of tables, statistics and batches."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from corthick.io.table_measures import DK_REGIONS
+from corthick.pipelines.group import group
+from corthick.stats.participants import ParticipantsFile
+from corthick.stats.question import Question
+from corthick.version import __version__
+
+REGIONS = [f"{side}_{name}" for side in ("lh", "rh") for name in DK_REGIONS]
+
+
+def thickness(scans, seed=0, sd=0.1):
+    """Noise round 2.5 mm, a row a scan and a column a region."""
+    values = np.random.default_rng(seed).normal(2.5, sd, (len(scans), len(REGIONS)))
+    return pd.DataFrame(values, pd.Index(scans, name="scan"), REGIONS)
+
+
+def write_inputs(folder, values, people):
+    values.add_suffix("_thickness").to_csv(folder / "values.tsv", sep="\t")
+    pd.DataFrame(people).to_csv(folder / "people.csv", index=False)
+    return folder / "values.tsv", folder / "people.csv"
+
+
+def analyse(folder, values, people, **question):
+    table, participants = write_inputs(folder, values, people)
+    return group([table], ParticipantsFile(path=participants), Question(**question))
+
+
+def regions(result, table="regions"):
+    found = result.findings.tables[table]
+    return found[found["name"].isin(REGIONS)].set_index("name")
+
+
+def write_result(folder, name, values, *, verdict="good", figures=None, version=__version__):
+    """The table, summary and report of a finished scan. Region k has an area of 100 + k."""
+    folder.mkdir(parents=True, exist_ok=True)
+    area = 100.0 + np.arange(len(values))
+    table = {
+        "index": np.arange(len(values)) + 1,
+        "name": values.index,
+        "hemisphere": ["L" if region.startswith("lh") else "R" for region in values.index],
+        "thickness_mean_mm": values.to_numpy(),
+        "thickness_median_mm": values.to_numpy() - 0.1,
+        "area_mm2": area,
+        "volume_mm3": area * values.to_numpy(),
+    }
+    pd.DataFrame(table).to_csv(
+        folder / f"{name}_atlas-dk_desc-laplace_morph.tsv", sep="\t", index=False, na_rep="n/a"
+    )
+    summary = {
+        "format_version": 1,
+        "version": version,
+        "name": name,
+        "settings": {"methods": ["laplace"], "atlases": ["dk"]},
+        "input": {"sha256": f"{folder}/{name}"},
+        "mean_thickness_mm": {"laplace": values.mean()},
+        "volumes_mm3": {"intracranial": 1.5e6},
+        "quality": {
+            "verdict": verdict,
+            "reasons": [] if verdict == "good" else ["Noisy."],
+            "figures": figures or {},
+        },
+    }
+    (folder / f"{name}_report.html").write_text("<title>report</title>")
+    (folder / f"{name}_summary.json").write_text(json.dumps(summary))
+
+
+def write_results(folder, values):
+    for name, row in values.iterrows():
+        write_result(folder, name, row)
+    return folder
