@@ -1,0 +1,128 @@
+"""Up-interpolation of thick slices that keeps tissue boundaries (after Bromiley, section 2)."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from corthick.filters.sampling import as_float
+from corthick.filters.smoothing import gaussian
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array, Volume
+
+FINEST_MM = 1.0  # thinner slices than this add time and no information
+ORIENTATION_SIGMA_MM = 1.2  # gradients are pooled over about half the cortex's thickness
+TISSUE_RADIUS_MM = 2.0  # within a slice, how far the tissues of a mixed voxel are looked for
+ROUNDS, SWEEPS = 3, 4  # normals are found once a round
+RATE = 0.2  # of the smallest spacing squared: smoothing within a plane is stable below a quarter
+
+
+def upsample_slices(volume: Volume) -> Volume:
+    """Split each slice into a whole number of slices about 1 mm thick, over the same field of view.
+
+    Each thick voxel is a mixture of the tissues round it. Its parts keep its mean and stay within the
+    range of those tissues, and they are arranged to continue the boundaries that the 3D gradient shows.
+    """
+    spacing = volume.grid.spacing_mm
+    axis = int(spacing.argmax())
+    in_plane = np.delete(spacing, axis)
+    parts = int(spacing[axis] / max(in_plane.max(), FINEST_MM) + 0.501)
+    if parts < 2:
+        return volume
+    thick = as_float(np.moveaxis(volume.data, axis, 0))
+    unit = np.abs(thick).max() or np.float32(1)  # the tensor holds fourth powers
+    thin = unit * _split(thick / unit, parts, np.array([spacing[axis] / parts, *in_plane], np.float32))
+    finer = np.eye(4)
+    finer[axis, axis], finer[axis, 3] = 1 / parts, (1 / parts - 1) / 2
+    return Volume(np.ascontiguousarray(np.moveaxis(thin, 0, axis)), volume.affine @ finer)
+
+
+def _split(thick: Array, parts: int, spacing: Array) -> Array:
+    """Slices are along the first axis; `spacing` is that of the result."""
+    window = (3, *(2 * np.rint(TISSUE_RADIUS_MM / spacing[1:]).astype(int) + 1))
+    low, high = ndimage.minimum_filter(thick, window), ndimage.maximum_filter(thick, window)
+    thin = _smooth_split(thick, parts)
+    _constrain(thick, low, high, thin)
+    tensor, spare = np.zeros((6, *thin.shape), np.float32), thin.copy()
+    for _ in range(ROUNDS):
+        _gradient_products(thin, spacing, tensor)
+        for component in tensor:
+            component[...] = gaussian(component, ORIENTATION_SIGMA_MM / spacing)
+        _project_on_normal(tensor.reshape(6, -1))
+        for _ in range(SWEEPS):
+            spare[...] = thin
+            _diffuse(spare, tensor, spacing, RATE * float(spacing.min()) ** 2, thin)
+            _constrain(thick, low, high, thin)
+        tensor[...] = 0
+    return thin
+
+
+def _smooth_split(thick: Array, parts: int) -> Array:
+    """Differences of a spline through the running sum over slices: smooth, and each mean is kept."""
+    count = len(thick)
+    running = CubicSpline(np.arange(count + 1), np.tri(count + 1, count, -1))
+    weights = parts * np.diff(running(np.arange(count * parts + 1) / parts), axis=0)
+    return as_float(np.tensordot(weights.astype(np.float32), thick, 1))
+
+
+@parallel_kernel
+def _constrain(thick: Array, low: Array, high: Array, thin: Array) -> None:
+    """Give the parts of each thick voxel its mean again, without leaving its tissues' range."""
+    parts = len(thin) // len(thick)
+    for i in prange(len(thick)):
+        for j in range(thick.shape[1]):
+            for k in range(thick.shape[2]):
+                wanted, before, after = thick[i, j, k], 0.0, 0.0
+                for p in range(i * parts, (i + 1) * parts):
+                    before += thin[p, j, k] / parts
+                for p in range(i * parts, (i + 1) * parts):
+                    thin[p, j, k] = min(max(thin[p, j, k] + wanted - before, low[i, j, k]), high[i, j, k])
+                    after += thin[p, j, k] / parts
+                bound = low[i, j, k] if after > wanted else high[i, j, k]
+                share = min((wanted - bound) / (after - bound), 1.0) if after != bound else 1.0
+                for p in range(i * parts, (i + 1) * parts):
+                    thin[p, j, k] = bound + max(share, 0.0) * (thin[p, j, k] - bound)
+
+
+@parallel_kernel
+def _gradient_products(u: Array, spacing: Array, out: Array) -> None:
+    """xx, yy, zz, xy, xz and yz of the gradient."""
+    for i in prange(1, u.shape[0] - 1):
+        for j in range(1, u.shape[1] - 1):
+            for k in range(1, u.shape[2] - 1):
+                x = (u[i + 1, j, k] - u[i - 1, j, k]) / spacing[0]
+                y = (u[i, j + 1, k] - u[i, j - 1, k]) / spacing[1]
+                z = (u[i, j, k + 1] - u[i, j, k - 1]) / spacing[2]
+                out[0, i, j, k], out[1, i, j, k], out[2, i, j, k] = x * x, y * y, z * z
+                out[3, i, j, k], out[4, i, j, k], out[5, i, j, k] = x * y, x * z, y * z
+
+
+@parallel_kernel
+def _project_on_normal(t: Array) -> None:
+    """Square each tensor and scale it to unit trace, which leaves little but its main direction."""
+    for n in prange(t.shape[1]):
+        xx, yy, zz, xy, xz, yz = t[0, n], t[1, n], t[2, n], t[3, n], t[4, n], t[5, n]
+        size = xx * xx + yy * yy + zz * zz + 2 * (xy * xy + xz * xz + yz * yz)
+        s = 1 / size if size > 1e-20 else 0.0
+        t[0, n], t[3, n] = s * (xx * xx + xy * xy + xz * xz), s * (xx * xy + xy * yy + xz * yz)
+        t[1, n], t[4, n] = s * (xy * xy + yy * yy + yz * yz), s * (xx * xz + xy * yz + xz * zz)
+        t[2, n], t[5, n] = s * (xz * xz + yz * yz + zz * zz), s * (xy * xz + yy * yz + yz * zz)
+
+
+@parallel_kernel
+def _diffuse(u: Array, t: Array, spacing: Array, rate: float, out: Array) -> None:
+    """One step of smoothing along the boundaries whose normals the tensor `t` holds."""
+    a, b, c = 1 / spacing[0], 1 / spacing[1], 1 / spacing[2]
+    for i in prange(1, u.shape[0] - 1):
+        for j in range(1, u.shape[1] - 1):
+            for k in range(1, u.shape[2] - 1):
+                xx = (u[i + 1, j, k] - 2 * u[i, j, k] + u[i - 1, j, k]) * a * a
+                yy = (u[i, j + 1, k] - 2 * u[i, j, k] + u[i, j - 1, k]) * b * b
+                zz = (u[i, j, k + 1] - 2 * u[i, j, k] + u[i, j, k - 1]) * c * c
+                xy = u[i + 1, j + 1, k] - u[i + 1, j - 1, k] - u[i - 1, j + 1, k] + u[i - 1, j - 1, k]
+                xz = u[i + 1, j, k + 1] - u[i + 1, j, k - 1] - u[i - 1, j, k + 1] + u[i - 1, j, k - 1]
+                yz = u[i, j + 1, k + 1] - u[i, j + 1, k - 1] - u[i, j - 1, k + 1] + u[i, j - 1, k - 1]
+                across = t[0, i, j, k] * xx + t[1, i, j, k] * yy + t[2, i, j, k] * zz
+                across += (
+                    t[3, i, j, k] * xy * a * b + t[4, i, j, k] * xz * a * c + t[5, i, j, k] * yz * b * c
+                ) / 2
+                out[i, j, k] = u[i, j, k] + rate * (xx + yy + zz - across)
