@@ -60,3 +60,9 @@ def downsample(volume: Volume, grid: Grid) -> Array:
     fine = volume.grid.spacing_mm
     sigma_mm = 0.45 * np.sqrt(np.maximum(grid.spacing_mm.mean() ** 2 - fine**2, 0))
     return resample(Volume(gaussian(volume.data, sigma_mm / fine), volume.affine), grid)
+
+
+def sharpen(data: Array, variance_voxels: Any) -> Array:
+    """Undo a small blur of this variance (one, or one an axis) to second order. Sums are kept."""
+    halves = np.broadcast_to(variance_voxels, 3) / 2
+    return convolve(data, [np.array([-half, 1 + 2 * half, -half]) for half in halves])

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from corthick.errors import InputError
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.layer import INNER, Layer
 from corthick.volume import Array
 
 
@@ -13,3 +18,21 @@ class Thickness:
     # The area each voxel stands for in regional figures; 0 for voxels that take no part.
     # None means GM volume over thickness.
     area_mm2: Array | None = None
+
+
+def require_white_matter(cortex: Cortex, method: str) -> Array:
+    if cortex.wm is None:
+        raise InputError(f"The {method} method needs a white-matter map. Give --wm, or use --method line.")
+    return cortex.wm
+
+
+def complete_map(layer: Layer, lengths_mm: Array, gm: Array) -> Array:
+    """An image of the lengths where GM > 0.5. The crest of a thin blade takes its neighbours' mean."""
+    image = layer.scatter(np.where(lengths_mm > 0, lengths_mm, np.nan), np.nan)
+    crests = np.argwhere((layer.node == INNER) & (gm > 0.5))
+    beside = crests[:, None] + np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+    around = image.ravel()[np.ravel_multi_index(tuple(beside.T), image.shape, mode="clip")]
+    count = np.isfinite(around).sum(0)
+    image[tuple(crests.T)] = np.nansum(around, 0) / np.where(count, count, np.nan)
+    image[gm <= 0.5] = np.nan
+    return image

@@ -1,6 +1,9 @@
 """What every definition of thickness measures."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from corthick.volume import Array
 
@@ -17,3 +20,8 @@ class Cortex:
     # From a scan only: voxels that are neither cortex nor either of its sides (hippocampus, the
     # cut between the hemispheres, what the scan does not cover). A path that ends there is void.
     void: Array | None = None
+
+    @cached_property
+    def csf(self) -> Array:
+        """Fraction of whatever lies outside the cortex."""
+        return np.clip(1 - self.gm - (0 if self.wm is None else self.wm), 0, 1)

@@ -1,0 +1,171 @@
+"""Finding a brain in a head: the affine that takes a brain-only template onto a scan."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from corthick.filters.morphology import grow
+from corthick.filters.sampling import as_float, resample, sample
+from corthick.filters.smoothing import downsample, gaussian
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array, Volume, transform
+
+SEARCH_STEP_MM = 8.0
+SEARCH_POINTS = 400
+PITCHES_DEGREES = (-40, -20, 0, 20, 40)
+TURNS_DEGREES = (-22, 0, 22)
+SIZES = (0.8, 0.92)  # of the template, which is larger than most heads
+CANDIDATES = 4  # of each size
+WINDOW_MM = 12.0
+STRIDE = 2.0  # folds that do not match make Gauss-Newton steps too short
+LEAST_OVERLAP = 0.4
+RIM_MM = 2.0  # the dark rim round the template's brain matches bone, or a stripped background
+
+
+@dataclass(frozen=True, eq=False)
+class AffineFit:
+    to_scan: Array  # template mm to scan mm
+    correlation: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The template as points, and the scan as an image, at one resolution."""
+
+    mask: Array  # which voxels of a lattice the points are
+    window: float  # in voxels of that lattice
+    points_mm: Array
+    values: Array
+    scan: Volume
+    gradient: list[Array]
+
+
+def _even_out(scan: Volume) -> Volume:
+    """The scan at 2 mm, without slow changes of brightness and with fat no brighter than white matter."""
+    grid = scan.grid.with_spacing(2.0)
+    image = np.maximum(downsample(scan, grid), 0)
+    coarse = grid.with_spacing(SEARCH_STEP_MM)
+    floor = 0.15 * np.percentile(image[image > image.mean()], 70)
+    tissue = image > floor
+    total, weight = (
+        gaussian(downsample(Volume(a, grid.affine), coarse), 2.5) for a in (image * tissue, tissue)
+    )
+    local = resample(Volume((total + 1e-3 * floor) / (weight + 1e-3), coarse.affine), grid, fill=1)
+    return Volume(np.minimum(image / local, 1.5), grid.affine)
+
+
+def _level(template: Volume, scan: Volume, step_mm: float, sigma_mm: float) -> _Level:
+    spacing = template.grid.spacing_mm
+    stride = round(step_mm / spacing[0])
+    mask = grow(template.data > 0, spacing, RIM_MM)[::stride, ::stride, ::stride]
+    indices = np.argwhere(mask) * stride
+    values = gaussian(template.data, sigma_mm / spacing)[tuple(indices.T)]
+    smooth = gaussian(scan.data, sigma_mm / scan.grid.spacing_mm)
+    points = template.grid.to_world(indices)
+    image = Volume(smooth, scan.affine)
+    return _Level(mask, WINDOW_MM / step_mm, points, values / values.std(), image, list(np.gradient(smooth)))
+
+
+@parallel_kernel
+def _correlate(image: Array, offsets: Array, values: Array, centres: Array, out: Array) -> None:
+    """Correlation of the points' values with the image (NaN outside the scan), for each centre."""
+    for c in prange(len(centres)):
+        n, a, b, aa, bb, ab = 1e-9, 0.0, 0.0, 0.0, 0.0, 0.0
+        for p in range(len(values)):
+            x, y = values[p], image[np.uint32(centres[c] + offsets[p])]
+            if y >= 0:
+                n, a, b, aa, bb, ab = n + 1, a + x, b + y, aa + x * x, bb + y * y, ab + x * y
+        r = (ab - a * b / n) / np.sqrt((aa - a * a / n) * (bb - b * b / n) + 1e-3)
+        out[c] = r * np.sqrt(n / len(values)) if n > LEAST_OVERLAP * len(values) else -1
+
+
+def _search(level: _Level) -> list[Array]:
+    """Try every position at a spread of poses and sizes; return the best few affines."""
+    chosen = np.linspace(0, len(level.values) - 1, SEARCH_POINTS).astype(int)
+    middle = level.points_mm.mean(0)
+    grid = level.scan.grid.with_spacing(SEARCH_STEP_MM / 2)
+    margin = int(130 / grid.spacing_mm[0])
+    image = np.pad(resample(level.scan, grid), margin, constant_values=np.nan)
+    strides = np.array(image.strides) // image.itemsize
+    around = gaussian(np.nan_to_num(image[::2, ::2, ::2]), 2.0)
+    centres = 2 * np.argwhere((around >= 0.55 * around.max()) & np.isfinite(image[::2, ::2, ::2]))
+    flat, scores, found = centres @ strides, np.empty(len(centres), np.float32), []
+    if not len(centres):
+        return []
+    for pitch, roll, yaw, size in product(PITCHES_DEGREES, TURNS_DEGREES, TURNS_DEGREES, SIZES):
+        linear = size * Rotation.from_euler("xyz", (pitch, roll, yaw), degrees=True).as_matrix()
+        offsets = (level.points_mm[chosen] - middle) @ linear.T @ np.linalg.inv(grid.affine[:3, :3]).T
+        steps = np.rint(offsets).astype(int).clip(-margin, margin) @ strides
+        _correlate(image.ravel(), steps, as_float(level.values[chosen]), flat, scores)
+        affine = np.eye(4)
+        affine[:3, :3], affine[:3, 3] = (
+            linear,
+            grid.to_world(centres[scores.argmax()] - margin) - linear @ middle,
+        )
+        found.append((float(scores.max()), size, affine))
+    found.sort(key=lambda entry: -entry[0])
+    return [a for size in SIZES for a in [a for _, its, a in found if its == size][:CANDIDATES]]
+
+
+def _local_contrast(values: Array, mask: Array, sigma: float) -> tuple[Array, Array]:
+    """Values of the mask's voxels less their local mean, over their local spread; and that spread."""
+    image = np.zeros(mask.shape, np.float32)
+    share = gaussian(mask, sigma)[mask]
+    image[mask] = values
+    values = values - gaussian(image, sigma)[mask] / share
+    image[mask] = values**2
+    variance = gaussian(image, sigma)[mask] / share
+    spread = np.sqrt(variance + 0.1 * np.median(variance) + 1e-12)
+    return values / spread, spread
+
+
+def _refine(level: _Level, affine: Array, iterations: int) -> AffineFit:
+    """Gauss-Newton on local correlation, in which the folds count as much as the brain's outline.
+
+    On plain correlation, the outline would settle on the scalp wherever the skull is thin.
+    """
+    to_index = np.linalg.inv(level.scan.affine)
+    middle, mask = level.points_mm.mean(0), level.mask.copy()
+    place = np.column_stack([level.points_mm - middle, np.ones(len(level.values))])
+    correlation, goal, seen_before = 0.0, level.values, None
+    for _ in range(iterations):
+        indices = transform(to_index @ affine, level.points_mm)
+        seen = sample(level.scan.data, indices, np.nan)
+        inside = np.isfinite(seen)
+        if inside.mean() < LEAST_OVERLAP:
+            return AffineFit(affine, -1.0)
+        if seen_before is None or (inside != seen_before).any():
+            mask[level.mask], seen_before = inside, inside
+            goal, _ = _local_contrast(level.values[inside], mask, level.window)
+        contrast, spread = _local_contrast(seen[inside], mask, level.window)
+        agreement = float(goal @ contrast / np.sqrt((goal @ goal) * (contrast @ contrast) + 1e-12))
+        correlation = agreement * np.sqrt(inside.mean())
+        slope = np.column_stack([sample(g, indices[inside]) for g in level.gradient]) @ to_index[:3, :3]
+        motion = ((slope / spread[:, None])[:, :, None] * place[inside, None, :]).reshape(-1, 12)
+        normal, residual = motion.T @ motion, goal - agreement * contrast
+        normal += np.diag(1e-4 * np.diag(normal) + 1e-9)
+        step = STRIDE * np.linalg.solve(normal, motion.T @ residual).reshape(3, 4)
+        affine = affine.copy()
+        affine[:3, :3] += step[:, :3]
+        affine[:3, 3] += step[:, 3] - step[:, :3] @ middle
+    return AffineFit(affine, float(correlation))
+
+
+def head_like(affine: Array) -> bool:
+    """Whether an affine from the template gives a size and shape that a human brain could have."""
+    stretch = np.linalg.svd(affine[:3, :3], compute_uv=False)
+    return bool(np.linalg.det(affine) > 0 and stretch[2] > 0.55 and stretch[0] < min(1.35, 1.6 * stretch[2]))
+
+
+def find_brain(scan: Volume, template: Volume) -> AffineFit:
+    """Align a brain-only template (2 mm voxels) to a whole head or a stripped brain, from any position."""
+    evened = _even_out(scan)
+    coarse = _level(template, evened, 6.0, 3.0)
+    fits = [_refine(coarse, affine, 15) for affine in _search(coarse)]
+    fits = [fit for fit in fits if head_like(fit.to_scan)]
+    if not fits:
+        return AffineFit(np.eye(4), -1.0)
+    best = max(fits, key=lambda fit: fit.correlation)
+    return _refine(_level(template, evened, 4.0, 1.5), _refine(coarse, best.to_scan, 15).to_scan, 20)

@@ -1,0 +1,93 @@
+"""Diffeomorphic demons (Vercauteren 2009) between two images on one grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.filters.sampling import as_float, resample, trilinear
+from corthick.filters.smoothing import downsample, gaussian
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array, Grid, Volume
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One resolution of the registration. Sigmas are in its voxels."""
+
+    voxel_mm: float
+    iterations: int
+    update_sigma: float = 1.5
+    field_sigma: float = 0.6
+
+
+@parallel_kernel
+def _pull(image: Array, field: Array, out: Array) -> None:
+    for i in prange(out.shape[0]):
+        for j in range(out.shape[1]):
+            for k in range(out.shape[2]):
+                out[i, j, k] = trilinear(
+                    image, i + field[0, i, j, k], j + field[1, i, j, k], k + field[2, i, j, k]
+                )
+
+
+def pull(image: Array, field: Array) -> Array:
+    """The image read at each voxel's index plus its displacement. `field` is (3, ...), in voxels."""
+    out = np.empty(field.shape[1:], np.float32)
+    _pull(as_float(image), field, out)
+    return out
+
+
+@parallel_kernel
+def _forces(fixed: Array, moved: Array, weight: Array, floor: float, out: Array) -> None:
+    """Symmetric forces, at most one voxel long. Smoothed, such a step is its own exponential."""
+    nx, ny, nz = fixed.shape
+    for i in prange(1, nx - 1):
+        for j in range(1, ny - 1):
+            for k in range(1, nz - 1):
+                x = (fixed[i + 1, j, k] - fixed[i - 1, j, k] + moved[i + 1, j, k] - moved[i - 1, j, k]) / 4
+                y = (fixed[i, j + 1, k] - fixed[i, j - 1, k] + moved[i, j + 1, k] - moved[i, j - 1, k]) / 4
+                z = (fixed[i, j, k + 1] - fixed[i, j, k - 1] + moved[i, j, k + 1] - moved[i, j, k - 1]) / 4
+                gap = fixed[i, j, k] - moved[i, j, k]
+                scale = weight[i, j, k] * gap / (x * x + y * y + z * z + gap * gap / 4 + floor)
+                out[0, i, j, k], out[1, i, j, k], out[2, i, j, k] = scale * x, scale * y, scale * z
+
+
+def regrid_field(field: Array, source: Grid, target: Grid) -> Array:
+    """A displacement field on another grid with the same axes."""
+    scales = (source.spacing_mm / target.spacing_mm).astype(np.float32)
+    return np.stack(
+        [s * resample(Volume(f, source.affine), target) for f, s in zip(field, scales, strict=True)]
+    )
+
+
+def register(
+    fixed: Volume, moving: Array, stages: Sequence[Stage], *, weight: Array | None = None, noise: float = 0.02
+) -> tuple[Array, Grid]:
+    """The field with which `pull(moving, field)` looks like `fixed`, and the last stage's grid that it is on.
+
+    `weight` (0 to 1) says where to believe the images. Gradients below `noise` a voxel move little.
+    """
+    images = (fixed.data, moving, np.ones_like(moving) if weight is None else weight)
+    grid = fixed.grid.with_spacing(stages[0].voxel_mm)
+    field = np.zeros((3, *grid.shape), np.float32)
+    for stage in stages:
+        previous, grid = grid, fixed.grid.with_spacing(stage.voxel_mm)
+        field = regrid_field(field, previous, grid)
+        target, source, trust = (downsample(Volume(image, fixed.affine), grid) for image in images)
+        force, update = np.zeros((2, *field.shape), np.float32)
+        for _ in range(stage.iterations):
+            _forces(target, pull(source, field), trust, noise**2, force)
+            for axis in range(3):
+                update[axis] = gaussian(force[axis], stage.update_sigma)
+            for axis in range(3):
+                field[axis] = gaussian(pull(field[axis], update) + update[axis], stage.field_sigma)
+    return field, grid
+
+
+def invert(field: Array, iterations: int = 15) -> Array:
+    """The inverse displacement, by damped fixed-point iteration."""
+    inverse = -field
+    for _ in range(iterations):
+        inverse = 0.4 * inverse - 0.6 * np.stack([pull(component, inverse) for component in field])
+    return inverse

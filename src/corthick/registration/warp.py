@@ -1,0 +1,86 @@
+"""The map between a scan and the template."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corthick.filters.sampling import as_float, resample, sample, trilinear
+from corthick.registration.demons import invert
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array, Grid, Volume, transform
+
+
+@parallel_kernel
+def _bring(image: Array, to_field: Array, field: Array, to_image: Array, linear: bool, out: Array) -> None:
+    a, b = to_field, to_image
+    u, v, w = field[0], field[1], field[2]
+    nx, ny, nz = image.shape
+    for i in prange(out.shape[0]):
+        for j in range(out.shape[1]):
+            for k in range(out.shape[2]):
+                x = a[0, 0] * i + a[0, 1] * j + a[0, 2] * k + a[0, 3]
+                y = a[1, 0] * i + a[1, 1] * j + a[1, 2] * k + a[1, 3]
+                z = a[2, 0] * i + a[2, 1] * j + a[2, 2] * k + a[2, 3]
+                x, y, z = x + trilinear(u, x, y, z), y + trilinear(v, x, y, z), z + trilinear(w, x, y, z)
+                p = b[0, 0] * x + b[0, 1] * y + b[0, 2] * z + b[0, 3]
+                q = b[1, 0] * x + b[1, 1] * y + b[1, 2] * z + b[1, 3]
+                r = b[2, 0] * x + b[2, 1] * y + b[2, 2] * z + b[2, 3]
+                if linear:
+                    out[i, j, k] = trilinear(image, p, q, r)
+                else:
+                    p, q, r = (
+                        min(max(p, 0.0), nx - 1.0),
+                        min(max(q, 0.0), ny - 1.0),
+                        min(max(r, 0.0), nz - 1.0),
+                    )
+                    out[i, j, k] = image[int(p + 0.5), int(q + 0.5), int(r + 0.5)]
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateWarp:
+    """A scan's point reaches the template by the inverse of `to_scan`, then by `field`."""
+
+    to_scan: Array  # the affine part: template mm to scan mm
+    field: Array  # (3, ...) displacements, in voxels of `grid`
+    grid: Grid  # in template space
+
+    @classmethod
+    def from_affine(cls, to_scan: Array) -> "TemplateWarp":
+        return cls(to_scan, np.zeros((3, 2, 2, 2), np.float32), Grid((2, 2, 2), np.eye(4)))
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return invert(self.field)
+
+    def _displace(self, field: Array, points_mm: Array) -> Array:
+        indices = self.grid.to_index(points_mm)
+        inside = as_float(indices.clip(0, np.array(self.grid.shape) - 1))
+        return self.grid.to_world(indices + np.stack([sample(axis, inside) for axis in field], -1))
+
+    def to_template(self, points_mm: Array) -> Array:
+        return self._displace(self.field, transform(np.linalg.inv(self.to_scan), points_mm))
+
+    def from_template(self, points_mm: Array) -> Array:
+        return transform(self.to_scan, self._displace(self._inverse, points_mm))
+
+    def bring(self, volume: Volume, grid: Grid, *, linear: bool = True) -> Array:
+        """An image in template space on a grid of the scan; its edge values continue outward."""
+        out = np.empty(grid.shape, np.float32)
+        to_field = np.linalg.inv(self.to_scan @ self.grid.affine) @ grid.affine
+        to_image = np.linalg.inv(volume.affine) @ self.grid.affine
+        _bring(as_float(volume.data), to_field, self.field, to_image, linear, out)
+        return out if linear else out.astype(volume.data.dtype)
+
+    def send(self, volume: Volume, grid: Grid) -> Array:
+        """An image of the scan on a grid in template space; 0 outside the scan."""
+        points = grid.to_world(np.moveaxis(np.indices(grid.shape, np.float32), 0, -1))
+        return sample(volume.data, volume.grid.to_index(self.from_template(points)))
+
+    def placed(self, grid: Grid) -> Grid:
+        """A template grid as the affine part alone lays it over the scan."""
+        return Grid(grid.shape, self.to_scan @ grid.affine)
+
+    def straighten(self, volume: Volume, grid: Grid) -> Array:
+        """An image of the scan on a template grid, by the affine part alone."""
+        return resample(volume, self.placed(grid))

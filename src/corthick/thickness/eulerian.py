@@ -1,0 +1,42 @@
+"""Yezzi and Prince's (2003) thickness on hard labels: the baseline of Acosta 2009."""
+
+import numpy as np
+
+from corthick.runtime import kernel
+from corthick.thickness.potential import solve_potential, tangent_field
+from corthick.thickness.result import Thickness, require_white_matter
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.layer import INNER, OUTER, build_layer
+from corthick.volume import Array
+
+
+@kernel
+def _solve(order: Array, links: Array, spacing: Array, tangent: Array, goal: int, length: Array) -> None:
+    """Equations B.3 and B.4, with boundary voxels at minus half the mean spacing (Acosta, appendix A)."""
+    boundary = -(spacing[0] + spacing[1] + spacing[2]) / 6
+    for n in order:
+        total, weight, used = 0.0, 0.0, 0.0
+        for axis in range(3):
+            m = links[n, 2 * axis + (tangent[n, axis] > 0)]
+            ahead = length[m] if m >= 0 else boundary if m == goal else np.nan
+            if np.isfinite(ahead):
+                w = abs(tangent[n, axis]) / spacing[axis]
+                total, weight, used = total + w * ahead, weight + w, used + tangent[n, axis] ** 2
+        if used > 0.5:
+            length[n] = (used + total) / weight
+
+
+def measure(cortex: Cortex) -> Thickness:
+    wm, grey = require_white_matter(cortex, "eulerian"), cortex.gm > 0.5
+    white = ~grey & (wm > cortex.csf)
+    void = np.zeros(grey.shape, bool) if cortex.void is None else cortex.void
+    # With fractions of one half, each boundary lies at the centre of the voxel beyond the cortex.
+    half = np.where(grey, np.float32(0), np.float32(0.5))
+    layer = build_layer(grey, white, void, half, half, cortex.spacing_mm)
+    potential = solve_potential(layer)
+    tangent = tangent_field(layer, potential)
+    lengths = np.full((2, len(potential)), np.nan, np.float32)
+    for length, goal, sign in zip(lengths, (INNER, OUTER), (-1, 1), strict=True):
+        _solve(np.argsort(-sign * potential), layer.links, layer.spacing_mm, sign * tangent, goal, length)
+    total = lengths.sum(0)
+    return Thickness(layer.scatter(np.where(total > 0, total, np.nan), np.nan))

@@ -1,0 +1,52 @@
+"""Thickness along the streamlines of Laplace's equation, with partial volumes (Acosta 2009)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.filters.morphology import dilate
+from corthick.thickness.boundaries import boundary_distances
+from corthick.thickness.lengths import average_neighbours, transport
+from corthick.thickness.potential import solve_potential, tangent_field
+from corthick.thickness.result import Thickness, complete_map, require_white_matter
+from corthick.thickness.sulci import part_banks
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.front import cross_cortex
+from corthick.tissue.layer import INNER, OUTER, VOID, Layer, build_layer
+from corthick.volume import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Streamlines:
+    """The paths across a cortex. `potential` and `tangent` have a row for each voxel of `layer`."""
+
+    layer: Layer
+    potential: Array
+    tangent: Array
+
+
+def find_streamlines(cortex: Cortex) -> Streamlines:
+    wm = require_white_matter(cortex, "laplace")
+    front = cross_cortex(cortex)
+    white, void = front.layer.node == INNER, front.layer.node == VOID
+    # Section 2.3: whatever touches the white matter belongs to the grid, so that it has no gaps.
+    member = front.layer.scatter(front.foot >= 0) & ((cortex.csf < 0.5) | dilate(white))
+    layer = build_layer(member, white, void, wm, cortex.csf, cortex.spacing_mm)
+    if len(layer.voxels):
+        part_banks(layer, front)
+    potential = solve_potential(layer)
+    return Streamlines(layer, potential, tangent_field(layer, potential))
+
+
+def integrate(paths: Streamlines, wm: Array, csf: Array) -> Array:
+    """L0 + L1 at each voxel of the layer, with the boundaries that these fractions give."""
+    layer = paths.layer
+    inward = transport(layer, boundary_distances(layer, wm, INNER), -paths.tangent, paths.potential, INNER)
+    outward = transport(layer, boundary_distances(layer, csf, OUTER), paths.tangent, -paths.potential, OUTER)
+    return average_neighbours(layer, inward + outward)
+
+
+def measure(cortex: Cortex) -> Thickness:
+    paths = find_streamlines(cortex)
+    lengths_mm = integrate(paths, require_white_matter(cortex, "laplace"), cortex.csf)
+    return Thickness(complete_map(paths.layer, lengths_mm, cortex.gm))

@@ -1,0 +1,162 @@
+"""A front that leaves the white surface and crosses the cortex, slowed by CSF.
+
+Where the fronts of two banks meet is the middle of their sulcus, whether or not it holds CSF.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.filters.morphology import dilate
+from corthick.runtime import inline_kernel, kernel, parallel_kernel, prange
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.layer import INNER, Layer, build_layer
+from corthick.volume import Array
+
+# Pure CSF is this much slower to cross than GM, so that a quarter of a voxel of it holds
+# the meeting line in place between banks that differ in thickness by two voxels.
+CSF_DELAY = 8.0
+BLADE_FRACTION = 0.25  # a ridge with this much white matter is a blade thinner than a voxel
+UNREACHED = np.float32(1e9)
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """Arrays have a row for each voxel of `layer`."""
+
+    layer: Layer
+    time: Array  # of arrival: mm of GM, plus the delay in CSF
+    slope: Array  # (n, 3): its gradient on the side that the front came from
+    foot: Array  # the voxel on the white surface that the front came from; -1 if it never did
+
+
+@inline_kernel
+def _upwind(time: Array, links: Array, lengths: Array, n: int, axis: int) -> tuple[float, float, int]:
+    """Time at, distance to and link of the neighbour on this axis that the front would come from."""
+    best, length, chosen = UNREACHED, np.float32(1), 2 * axis
+    for side in range(2 * axis, 2 * axis + 2):
+        m = links[n, side]
+        t = time[m] if m >= 0 else np.float32(0) if m == INNER else UNREACHED
+        if t + lengths[n, side] < best + length:
+            best, length, chosen = t, lengths[n, side], side
+    return best, length, chosen
+
+
+@parallel_kernel
+def _advance(
+    time: Array, moved: Array, links: Array, lengths: Array, cost: Array, new_time: Array, new_moved: Array
+) -> None:
+    """One Jacobi step of the eikonal equation, for voxels with a neighbour that has just changed."""
+    for n in prange(len(time)):
+        new_time[n], new_moved[n] = time[n], False
+        stirred = moved[n]
+        for side in range(6):
+            stirred |= links[n, side] >= 0 and moved[links[n, side]]
+        if not stirred:
+            continue
+        a, ha, _ = _upwind(time, links, lengths, n, 0)
+        b, hb, _ = _upwind(time, links, lengths, n, 1)
+        c, hc, _ = _upwind(time, links, lengths, n, 2)
+        if b < a:
+            a, ha, b, hb = b, hb, a, ha
+        if c < b:
+            b, hb, c, hc = c, hc, b, hb
+        if b < a:
+            a, ha, b, hb = b, hb, a, ha
+        t = a + ha * cost[n] * 1.0
+        weight, first, second = 1.0 / (ha * ha), 0.0, -1.0 * cost[n] * cost[n]
+        for later, h in ((b, hb), (c, hc)):
+            if t > later:
+                w, lag = 1.0 / (h * h), later - a
+                weight, first, second = weight + w, first + w * lag, second + w * lag * lag
+                t = a + (first + np.sqrt(max(first * first - weight * second, 0.0))) / weight
+        if t < time[n]:
+            new_time[n], new_moved[n] = t, t < time[n] * (1 - 1e-5)
+
+
+@parallel_kernel
+def _look_back(time: Array, links: Array, lengths: Array, slope: Array) -> None:
+    for n in prange(len(time)):
+        for axis in range(3):
+            t, length, side = _upwind(time, links, lengths, n, axis)
+            rise = max(time[n] - t, 0.0) / length if time[n] < UNREACHED else 0.0
+            slope[n, axis] = rise if side % 2 == 0 else -rise
+
+
+@kernel
+def _find_feet(order: Array, slope: Array, links: Array, spacing: Array, foot: Array) -> None:
+    """Carry each foot outward; of the upwind neighbours' feet, keep the one nearest the true path."""
+    drift = np.zeros((len(foot), 3), np.float32)
+    for n in order:
+        size = np.sqrt(slope[n, 0] ** 2 + slope[n, 1] ** 2 + slope[n, 2] ** 2)
+        best = np.inf
+        for axis in range(3):
+            if slope[n, axis] == 0:
+                continue
+            m = links[n, 2 * axis + (slope[n, axis] < 0)]
+            if m == INNER:
+                foot[n] = n
+                drift[n, 0] = drift[n, 1] = drift[n, 2] = 0
+                break
+            step = spacing[axis] * np.sign(slope[n, axis])
+            x, y, z = drift[m, 0] + step * (axis == 0), drift[m, 1] + step * (axis == 1), drift[m, 2]
+            z += step * (axis == 2)
+            along = (x * slope[n, 0] + y * slope[n, 1] + z * slope[n, 2]) / size
+            sideways = x * x + y * y + z * z - along * along
+            if sideways < best:
+                best, foot[n] = sideways, foot[m]
+                drift[n, 0], drift[n, 1], drift[n, 2] = x, y, z
+
+
+def march(layer: Layer, cost: Array) -> Front:
+    """Cross the layer from its inner boundary, at `cost` a millimetre."""
+    count, cost = len(layer.voxels), cost.astype(np.float32)
+    time, spare = np.full(count, UNREACHED), np.empty(count, np.float32)
+    moved, spare_moved = np.ones(count, bool), np.empty(count, bool)
+    while moved.any():
+        _advance(time, moved, layer.links, layer.lengths_mm, cost, spare, spare_moved)
+        time, spare, moved, spare_moved = spare, time, spare_moved, moved
+    slope, foot = np.empty((count, 3), np.float32), np.full(count, -1, np.int32)
+    _look_back(time, layer.links, layer.lengths_mm, slope)
+    _find_feet(np.argsort(time), slope, layer.links, layer.spacing_mm, foot)
+    return Front(layer, time, slope, foot)
+
+
+@parallel_kernel
+def _mark_white(wm: Array, white: Array) -> None:
+    nx, ny, nz = wm.shape
+    for i in prange(1, nx - 1):
+        for j in range(1, ny - 1):
+            for k in range(1, nz - 1):
+                here = wm[i, j, k]
+                if BLADE_FRACTION < here < 0.5:
+                    around = (
+                        max(wm[i - 1, j, k], wm[i + 1, j, k]),
+                        max(wm[i, j - 1, k], wm[i, j + 1, k]),
+                        max(wm[i, j, k - 1], wm[i, j, k + 1]),
+                    )
+                    dips = (
+                        wm[i - 1, j, k] + wm[i + 1, j, k],
+                        wm[i, j - 1, k] + wm[i, j + 1, k],
+                        wm[i, j, k - 1] + wm[i, j, k + 1],
+                    )
+                    for axis in range(3):
+                        if around[axis] < here and dips[axis] < here:
+                            white[i, j, k] = True
+
+
+def white_voxels(wm: Array) -> Array:
+    """Voxels that are mostly white matter, and the crests of blades too thin to fill any."""
+    white = wm >= 0.5
+    _mark_white(wm, white)
+    return white
+
+
+def cross_cortex(cortex: Cortex) -> Front:
+    """The front through the cortex and one voxel beyond it."""
+    assert cortex.wm is not None
+    white, csf = white_voxels(cortex.wm), cortex.csf
+    void = np.zeros(white.shape, bool) if cortex.void is None else cortex.void
+    member = dilate(cortex.gm > 0.02) & ~white & ~void
+    layer = build_layer(member, white, void, cortex.wm, csf, cortex.spacing_mm)
+    return march(layer, 1 + CSF_DELAY * layer.gather(csf))
