@@ -11,7 +11,7 @@ from corthick.volume import Array
 
 GREY, MIDPOINT = 2.0, 2.5  # in `Cortex.levels`: pure GM, and halfway from it to WM
 LEVEL_SD = 0.1  # the noise of a good scan: a tenth of the GM/WM contrast
-# Hysteresis, on the z-score at the likelihood's peak. A string of edge voxels is kept if enough of it is strong.
+# Hysteresis, on the z-score at the likelihood's peak: a string of edge voxels needs enough strong ones.
 STRONG_Z, WEAK_Z = 0.5, 1.0
 FEWEST_STRONG = 8  # more than the six that one noisy voxel makes
 NORMAL_SIGMA_VOXELS = 1.0  # of the finest axis
