@@ -17,6 +17,7 @@ _REGION = re.compile(
     r"(?:[\W_](?P<kind>thickavg|thickness|surfavg|area|volume|median|distance|thicknessstd|meancurv))?",
     re.IGNORECASE,
 )
+_FREESURFER_IDS = re.compile(r"[lr]h[. ](aparc|ba_exvivo).*", re.IGNORECASE)  # lh.aparc.thickness
 _KINDS = {"thickavg": "thickness", "surfavg": "area"}
 _WHOLE = {  # name: ours, and the measure it summarises
     "lthickness": ("lh_cortex", "thickness"),
@@ -30,6 +31,8 @@ _WHOLE = {  # name: ours, and the measure it summarises
 }
 _ICV = ("ICV", "eTIV", "EstimatedTotalIntraCranialVol")
 _LONG = ("scan", "name", "measure", "value")
+_NO_REGIONS = {"measure", "quality", "icv", *PERSON_COLUMNS, *SESSION_COLUMNS}
+_OWN_NAMES = {plain(name): name for name in (*OVERALL, *(f"{s}h_{n}" for s in "lr" for n in DK_REGIONS))}
 _SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median", "sd"}
 _THICKEST_MM = 20  # past this a value is in another unit, or has lost its decimal mark
 
@@ -86,14 +89,11 @@ def _read(path: Path, notes: Notes, measure: str | None, encoding: str | None) -
 
 
 def _id_column(table: Table) -> str:
-    freesurfer = [
-        name for name in table.cells.columns if re.fullmatch(r"[lr]h\.\S+\.\w+", name) and "aparc" in name
-    ]
+    freesurfer = [name for name in table.cells.columns if _FREESURFER_IDS.fullmatch(name)]
     named = table.find("scan", *PERSON_COLUMNS, *SCAN_COLUMNS) or next(iter(freesurfer), None)
-    first = table.cells.columns[0]
-    if not named and _REGION.fullmatch(first) and not first.startswith(("lh.", "rh.")):
+    if not named and _region(table.cells.columns[0]):
         raise InputError(f"{table.path}: no column of ids. Add one called participant_id.")
-    return named or first
+    return named or table.cells.columns[0]
 
 
 def _scan_ids(table: Table, column: str, notes: Notes) -> pd.Series:
@@ -122,28 +122,52 @@ def _choose(table: Table, present: list[str], asked: str | None) -> str:
     return asked or ("thickness" if "thickness" in usable else usable[0])
 
 
+def _stated_measures(table: Table, ids: pd.Series) -> pd.Series:
+    """The column `measure` of our own layouts."""
+    cells = table.cells[table.column("measure")].loc[ids.index]
+    kinds = cells.map({cell: plain(cell) for cell in cells.unique()})
+    if len(rows := cells.index[~kinds.isin(UNITS)]):
+        raise InputError(f"{table.path}, row {rows[0]}: measure {cells[rows[0]]!r} is none of {some(UNITS)}.")
+    return kinds
+
+
+def _own_name(name: str) -> str:
+    """A name in our own layouts: as it stands, unless it is one of ours in another spelling."""
+    return _OWN_NAMES.get(plain(name), name)
+
+
 def _long_values(table: Table, ids: pd.Series, asked: str | None) -> tuple[pd.DataFrame, str]:
-    _, name, kind, value = (table.cells.loc[ids.index, table.column(column)] for column in _LONG)
-    measure = _choose(table, kind.tolist(), asked)
-    rows = pd.DataFrame({"scan": ids, "name": name, "value": table.numbers(value)})[kind == measure]
+    name, value = (table.cells[table.column(column)].loc[ids.index] for column in ("name", "value"))
+    if len(unnamed := name.index[name == ""]):
+        raise InputError(f"{table.path}, row {unnamed[0]}: the region has no name. Fill it in.")
+    kinds, name = _stated_measures(table, ids), name.map({text: _own_name(text) for text in name.unique()})
+    measure = _choose(table, kinds.tolist(), asked)
+    rows = pd.DataFrame({"scan": ids, "name": name, "value": table.numbers(value)})[kinds == measure]
     rows["copy"] = rows.groupby(["scan", "name"]).cumcount()
     values = rows.pivot(index=["scan", "copy"], columns="name", values="value").droplevel("copy")
     return values[rows["name"].unique()].rename_axis(columns=None), measure
 
 
+def _own_columns(table: Table, ids: pd.Series, names: list[str]) -> dict[str, tuple[str, str | None]]:
+    """The regions of our wide layout. A user's atlas may call them anything."""
+    kinds = _stated_measures(table, ids).unique()
+    if len(kinds) > 1:
+        raise InputError(f"{table.path}: mixes {some(kinds)}. Give a table of one measure.")
+    names = [name for name in names if plain(name) not in _NO_REGIONS]
+    ours = [name for name in names if plain(name) in _OWN_NAMES]
+    if len(ours) > len(DK_REGIONS) and not any(_region(name) for name in names if name not in ours):
+        names = ours  # the rest was added by hand, such as age
+    return {name: (_own_name(name), kinds[0]) for name in names}
+
+
 def _wide_values(table: Table, ids: pd.Series, asked: str | None, id_column: str) -> tuple[pd.DataFrame, str]:
     names = [
-        name for name in table.cells.columns if name != id_column and not re.match(r"[lr]h\.aparc", name)
+        name for name in table.cells.columns if name != id_column and not _FREESURFER_IDS.fullmatch(name)
     ]
-    found = {name: parsed for name in names if (parsed := _region(name))}
-    if label := table.find("measure"):  # our wide layout: every column after these is a region, however named
-        kind = table.cells.loc[ids.index[0], label]
-        others = {
-            id_column,
-            label,
-            *(table.find(n) for n in ("participant_id", "session_id", "quality", "ICV")),
-        }
-        found = {name: (name, kind) for name in names if name not in others}
+    if table.find("measure"):
+        found = _own_columns(table, ids, names)
+    else:
+        found = {name: parsed for name in names if (parsed := _region(name))}
     kinds = [kind for region, kind in found.values() if region not in OVERALL]
     measure = _choose(table, [kind or asked or "thickness" for kind in kinds], asked)
     columns: dict[str, pd.Series] = {}

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
 
 from corthick.errors import InputError
 from corthick.io.table import plain
@@ -28,7 +27,7 @@ _CONTROLS = {
     "td",
     "placebo",
 }
-_RANK_TOLERANCE = 1e-6  # of columns scaled to unit length
+_LEAST_VARIANCE = 1e-7  # of columns of unit length: more than rounding to four digits leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,10 @@ class Contrast:
 def basis(columns: Array) -> Array:
     """Orthonormal columns that span what these add to a constant, whatever their units."""
     centred = (columns - columns.mean(0))[:, np.ptp(columns, axis=0) > 0]
-    return orth(centred / np.linalg.norm(centred, axis=0), _RANK_TOLERANCE) if centred.size else centred
+    centred /= np.linalg.norm(centred, axis=0)
+    variances, directions = np.linalg.eigh(centred.T @ centred)  # far quicker than an SVD of many people
+    kept = variances > _LEAST_VARIANCE
+    return centred @ (directions[:, kept] / np.sqrt(variances[kept]))
 
 
 def adds_to(known: Array, new: Array) -> bool:
@@ -147,6 +149,8 @@ def group_means(variables: pd.DataFrame, question: Question) -> list[Contrast]:
 def estimable(covariates: Array, tested: Array | None) -> bool:
     """Whether the effect can be told from the covariates, with a degree of freedom left for the error."""
     terms = 1 + (0 if tested is None else 1 if tested.ndim == 1 else tested.shape[1])
-    if len(covariates) <= terms or len(covariates) <= terms + basis(covariates).shape[1]:
+    if len(covariates) <= terms:
         return False
-    return tested is None or adds_to(covariates, tested)
+    rank = basis(covariates).shape[1]
+    joint = rank if tested is None else basis(np.column_stack([covariates, tested])).shape[1]
+    return len(covariates) > terms + rank and joint == rank + terms - 1

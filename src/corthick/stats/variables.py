@@ -12,8 +12,9 @@ from corthick.io.table_numbers import interpretations
 from corthick.stats.ids import key
 from corthick.stats.question import Question
 
-DAYS_A_YEAR = 365.25
-_ISO_DATE = r"\d{4}-\d\d-\d\d([T ].*)?"
+_DAYS_A_YEAR = 365.25
+_DATE = r"(\d{4}[-/]\d\d[-/]\d\d|(19|20)\d\d[01]\d[0-3]\d)([T ].*)?"  # year first: no other order is certain
+_FIRST_SERIAL_DATE = 25_000  # 1968, as a spreadsheet counts days
 _FAR_IN_SD = 8  # of the other values: a code such as -999, or a lost decimal mark
 
 
@@ -28,7 +29,7 @@ def read_variable(table: Table, cells: pd.Series, name: str, question: Question,
     if name in (question.correlate, question.within):
         return _quantities(table, cells, notes)
     # One mistyped age must not turn age into a category.
-    if cells[cells != ""].str.match(r"[-+<>~\u2212]?\s*[.,]?\d").mean() < 0.5:
+    if cells[cells != ""].str.match(r"[-+<>~(\u2212]?\s*[.,]?\d").mean() < 0.5:
         return _categories(cells, notes)
     values = _quantities(
         table, cells, notes, advice="; if the column holds categories, name it in --categorical"
@@ -77,7 +78,7 @@ def _quantities(table: Table, cells: pd.Series, notes: Notes, advice: str = "") 
 
 
 def is_date(cells: pd.Series) -> bool:
-    return bool(cells[cells != ""].str.fullmatch(_ISO_DATE).any())
+    return bool(cells[cells != ""].str.fullmatch(_DATE).any())
 
 
 def _times(table: Table, cells: pd.Series, baseline: str | None, notes: Notes) -> pd.Series:
@@ -95,6 +96,11 @@ def _times(table: Table, cells: pd.Series, baseline: str | None, notes: Notes) -
         if (bad := dates.isna() & (cells != "")).any():
             row, cell = next(iter(cells[bad].items()))
             raise InputError(f"{table.path}, row {row}: {cells.name} {cell!r} is no date. Write 2024-12-31.")
-        return (dates - dates.min()).dt.total_seconds() / (86400 * DAYS_A_YEAR)
+        return (dates - dates.min()).dt.total_seconds() / (86400 * _DAYS_A_YEAR)
     advice = "; write dates as 2024-12-31, and for two named visits give the earlier as --baseline"
-    return _quantities(table, cells.str.removeprefix("ses-"), notes, advice)
+    times = _quantities(table, cells.str.removeprefix("ses-"), notes, advice)
+    if times.min() > _FIRST_SERIAL_DATE:
+        notes.add(
+            f"{cells.name} is taken as plain numbers. If it holds dates, write 2024-12-31 for rates a year."
+        )
+    return times

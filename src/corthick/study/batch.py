@@ -1,0 +1,45 @@
+"""Many scans: run what is not finished, and keep a record of what failed."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+
+from corthick.errors import InputError
+from corthick.io.output import write_files
+from corthick.io.table_results import FAILURE
+from corthick.runtime import available_cores
+from corthick.study.outcome import Outcome, Task
+
+
+def run_batch(
+    tasks: Sequence[Task],
+    *,
+    jobs: int = 1,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    say: Callable[[str], None] = print,
+) -> Generator[tuple[Task, Outcome], None, None]:
+    """Each task once, with its outcome, as it ends. Each job has `threads`, or a share of the cores."""
+    if scheduler:
+        from corthick.study.cluster import run_on_cluster
+
+        ending = run_on_cluster(tasks, scheduler=scheduler, threads=threads, force=force, say=say)
+    else:
+        from corthick.study.local import run_locally
+
+        threads = threads or max(1, available_cores() // min(jobs, max(len(tasks), 1)))
+        ending = run_locally(tasks, jobs=jobs, threads=threads, force=force)
+    with closing(ending):
+        for task, outcome in ending:
+            record(task, outcome)
+            yield task, outcome
+
+
+def record(task: Task, outcome: Outcome) -> None:
+    """Leave the reason for a failure where the results would be, for the study page of any job to find."""
+    for folder, stem in task.places:
+        with suppress(OSError, InputError):  # a full disk is already this task's failure
+            if outcome.ok:
+                (folder / f"{stem}{FAILURE}").unlink(missing_ok=True)
+            else:
+                write_files(folder, {f"{stem}{FAILURE}": f"{outcome.message}\n{outcome.detail}"})
