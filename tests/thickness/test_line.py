@@ -95,7 +95,7 @@ def test_a_plate_gives_its_thickness_normal_and_halves(thickness_mm, spacing):
     faces = (np.array([[0.5], [-0.5]]) * thickness_mm - np.sign(along) * height)[..., None]
     blur = np.linalg.norm(OBLIQUE * spacing) / 2 * np.random.default_rng(0).normal(size=2000)
     far, near = np.maximum(faces + blur, 0).mean(axis=-1)
-    assert np.abs(lines.half_mm[rows, 0] - (far - near)).mean() < 0.1
+    assert np.abs(lines.half_mm[rows, 0] - (far - near)).mean() < 0.1 * max(spacing)
 
 
 @pytest.mark.parametrize(
