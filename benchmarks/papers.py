@@ -1,0 +1,120 @@
+"""The papers' experiments, with our figures beside theirs.
+
+    python benchmarks/papers.py DATA [shell spiky parabola brainweb]
+
+DATA holds `brainweb/` (t1, gm, wm and csf as .nii.gz, fractions from 0 to 255).
+"""
+
+import argparse
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from papers_shapes import SHELL_SPACINGS, parabola, shell, spiky_shell
+from skimage.transform import downscale_local_mean
+
+from corthick.filters.sampling import resample
+from corthick.thickness.methods import METHODS, measure_cortex
+from corthick.tissue.cortex import Cortex
+from corthick.volume import Volume
+
+PURE = "eulerian, pure GM"
+
+
+def measure(cortex, method):
+    """The measured values. Acosta's first baseline keeps only the voxels that are all grey matter."""
+    if method == PURE:
+        pure = cortex.gm > 0.999
+        white = ~pure & (cortex.wm > cortex.csf)
+        cortex, method = Cortex(np.float32(pure), np.float32(white), cortex.spacing_mm), "eulerian"
+    mm = measure_cortex(cortex, method).mm
+    return mm[np.isfinite(mm)]
+
+
+def run_shell(_):
+    """Acosta's Table 2: a 3 mm shell; mean ± SD in mm, his in brackets."""
+    his = {
+        PURE: ["2.86 ± 0.08", "2.80 ± 0.16", "2.72 ± 0.17", "2.68 ± 0.24"],
+        "eulerian": ["2.86 ± 0.09", "2.81 ± 0.17", "2.74 ± 0.16", "2.70 ± 0.24"],
+        "laplace": ["3.01 ± 0.01", "3.02 ± 0.02", "3.04 ± 0.02", "3.05 ± 0.08"],
+    }
+    for row, spacing in enumerate(SHELL_SPACINGS):
+        cortex = shell(spacing)
+        for method in (*METHODS, PURE):
+            mm, paper = measure(cortex, method), f"[{his[method][row]}]" if method in his else ""
+            print(f"  {spacing!s:16} {method:18} {mm.mean():.3f} ± {mm.std():.3f} {paper}")
+
+
+def run_spiky(_):
+    """Acosta's Table 3: the spiky shell; mean ± SD, largest and smallest in mm, his in brackets."""
+    coarse = spiky_shell(8)
+    for name, cortex, method, paper in [
+        ("0.2 mm", spiky_shell(2), "laplace", "[3.14 ± 0.19  3.74  2.86, at 0.1 mm]"),
+        ("0.8 mm", coarse, PURE, "[2.08 ± 0.28  2.60  1.45]"),
+        ("0.8 mm", coarse, "eulerian", "[4.07 ± 0.23  4.49  3.62]"),
+        ("0.8 mm", coarse, "laplace", "[3.24 ± 0.19  3.90  2.98]"),
+        ("0.8 mm", coarse, "line", ""),
+        ("0.8 mm", coarse, "edge", ""),
+    ]:
+        mm = measure(cortex, method)
+        print(
+            f"  {name} {method:18} {mm.mean():.2f} ± {mm.std():.2f}  {mm.max():.2f}  {mm.min():.2f} {paper}"
+        )
+
+
+def run_parabola(_):
+    """Aganj IV.A: mean error in fine voxels at a fifth of the resolution, with noise of SD 0.2."""
+    voxel_mm = 0.2
+
+    def line(gm, factor):
+        cortex = Cortex(np.float32(gm), None, np.full(3, voxel_mm * factor))
+        return measure_cortex(cortex, "line").mm / voxel_mm
+
+    fine = parabola()
+    truth, coarse, errors = line(fine, 1)[2::5, 2::5, 2::5], downscale_local_mean(fine, 5), []
+    for seed in range(50):
+        noisy = coarse + np.random.default_rng(seed).normal(0, 0.2, coarse.shape)
+        error = np.abs([line(noisy.clip(0, 1), 5) - truth, line(noisy >= 0.5, 5) - truth])
+        errors.append(error[:, np.isfinite(error).all(axis=0)].mean(axis=1))
+    for name, error, paper in zip(("soft", "hard"), np.transpose(errors), (1.9, 2.2), strict=True):
+        print(f"  {name} {error.mean():.2f} ± {error.std():.2f} over {len(error)} draws [{paper}]")
+
+
+def run_brainweb(data):
+    """Acosta's Table 1: RMS error of the fractions; ours at 2 mm with noise added, [his at 1 mm]."""
+    from corthick.io.images import read_image
+    from corthick.pipelines.single import segment_scan
+
+    his = {1: (0.17, 0.02, 0.27), 3: (0.08, 0.01, 0.28), 5: (0.07, 0.02, 0.31), 7: (0.08, 0.05, 0.33)}
+    his[9] = (0.10, 0.09, 0.35)
+    scan = nib.load(data / "brainweb/t1.nii.gz")
+    t1, tissues = scan.get_fdata(), ("gm", "wm", "csf")
+    true = np.array([nib.load(data / f"brainweb/{name}.nii.gz").get_fdata() / 255 for name in tissues])
+    brain = true.sum(axis=0) > 0.5
+    mixed = brain & (true.max(axis=0) < 0.99)
+    for percent, paper in his.items():
+        noise = np.random.default_rng(percent).normal(
+            0, percent / 100 * t1[true[1] > 0.99].mean(), (2, *t1.shape)
+        )
+        noisy = read_image(nib.Nifti1Image(np.float32(np.hypot(t1 + noise[0], noise[1])), scan.affine))
+        anatomy = segment_scan(noisy)
+        cells = []
+        for name, fraction, theirs in zip(tissues, true, paper, strict=True):
+            error = (
+                resample(Volume(getattr(anatomy, name), anatomy.grid.affine), noisy.volume.grid) - fraction
+            )
+            cells.append(f"{name.upper()} {np.sqrt(np.mean(error[mixed] ** 2)):.2f} [{theirs:.2f}]")
+        print(f"  noise +{percent}%, mixed voxels: ", "  ".join(cells))
+
+
+if __name__ == "__main__":
+    experiments = {"shell": run_shell, "spiky": run_spiky, "parabola": run_parabola, "brainweb": run_brainweb}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path)
+    parser.add_argument("experiments", nargs="*", help=f"any of {', '.join(experiments)} (default: all)")
+    args = parser.parse_args()
+    for chosen in args.experiments or experiments:
+        print(experiments[chosen].__doc__, flush=True)
+        experiments[chosen](args.data)
