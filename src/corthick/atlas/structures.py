@@ -13,3 +13,14 @@ class Structure(IntEnum):
     CEREBELLUM = 6
     BRAIN_STEM = 7
     CALLOSUM = 8  # within about 3 mm of the midline
+
+
+class Zone(IntEnum):
+    """What may be cortex, with room for the error of registration."""
+
+    BEYOND = 0  # too far outside the brain to be any of it
+    MANTLE = 1  # cortex and the white matter under it
+    CORE = 2  # deep white matter, nuclei and ventricles: whatever lies here, the cortex covers it
+    WALL = 3  # hippocampus and the medial wall: grey matter here is not cortex
+    TENTORIUM = 4  # just within the cerebellum or brain stem: cortex may reach here, but not its white matter
+    HINDBRAIN = 5

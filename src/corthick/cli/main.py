@@ -4,14 +4,20 @@ import sys
 
 import typer
 
+from corthick.cli.demo import demo
 from corthick.cli.distance import distance
 from corthick.cli.group import group
+from corthick.cli.measure import measure
 from corthick.cli.power import power
+from corthick.cli.run import run
 from corthick.cli.table import table
 from corthick.errors import InputError
 from corthick.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo)
+app.command()(run)
+app.command()(measure)
 app.command()(distance)
 app.command()(table)
 app.command()(group)

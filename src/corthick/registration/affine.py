@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from corthick.filters.morphology import grow
+from corthick.filters.morphology import grow, shrink
 from corthick.filters.sampling import as_float, resample, sample
 from corthick.filters.smoothing import downsample, gaussian
 from corthick.runtime import parallel_kernel, prange
@@ -17,10 +17,13 @@ SEARCH_POINTS = 400
 PITCHES_DEGREES = (-40, -20, 0, 20, 40)
 TURNS_DEGREES = (-22, 0, 22)
 SIZES = (0.8, 0.92)  # of the template, which is larger than most heads
-CANDIDATES = 4  # of each size
+# Each attempt's smoothness of the brightness correction, and how many poses of each size it refines.
+ATTEMPTS = ((25.0, 2), (16.0, 8), (8.0, 8))
+CONVINCING = 0.65  # the local correlation at which to stop trying
 WINDOW_MM = 12.0
 STRIDE = 2.0  # folds that do not match make Gauss-Newton steps too short
 LEAST_OVERLAP = 0.4
+INTERIOR_MM = 8.0
 RIM_MM = 2.0  # the dark rim round the template's brain matches bone, or a stripped background
 
 
@@ -42,24 +45,27 @@ class _Level:
     gradient: list[Array]
 
 
-def _even_out(scan: Volume) -> Volume:
-    """The scan at 2 mm, without slow changes of brightness and with fat no brighter than white matter."""
-    grid = scan.grid.with_spacing(2.0)
-    image = np.maximum(downsample(scan, grid), 0)
+def _even_out(scan: Volume, sigma_mm: float) -> Volume:
+    """The scan without slow changes of brightness and with fat no brighter than white matter."""
+    image, grid = scan.data, scan.grid
     coarse = grid.with_spacing(SEARCH_STEP_MM)
-    floor = 0.15 * np.percentile(image[image > image.mean()], 70)
-    tissue = image > floor
+    # A mean weighted by intensity ignores the air without a threshold, which a strong bias would defeat.
+    root = np.sqrt(image)
     total, weight = (
-        gaussian(downsample(Volume(a, grid.affine), coarse), 2.5) for a in (image * tissue, tissue)
+        gaussian(downsample(Volume(a, grid.affine), coarse), sigma_mm / SEARCH_STEP_MM)
+        for a in (image * root, root)
     )
-    local = resample(Volume((total + 1e-3 * floor) / (weight + 1e-3), coarse.affine), grid, fill=1)
+    local = total / (weight + 1e-12)
+    local = resample(Volume(np.maximum(local, 0.02 * local.max() + 1e-12), coarse.affine), grid, fill=np.inf)
     return Volume(np.minimum(image / local, 1.5), grid.affine)
 
 
-def _level(template: Volume, scan: Volume, step_mm: float, sigma_mm: float) -> _Level:
+def _level(template: Volume, scan: Volume, step_mm: float, sigma_mm: float, *, outline: bool) -> _Level:
     spacing = template.grid.spacing_mm
     stride = round(step_mm / spacing[0])
-    mask = grow(template.data > 0, spacing, RIM_MM)[::stride, ::stride, ::stride]
+    brain = template.data > 0
+    mask = grow(brain, spacing, RIM_MM) if outline else shrink(brain, spacing, INTERIOR_MM)
+    mask = mask[::stride, ::stride, ::stride]
     indices = np.argwhere(mask) * stride
     values = gaussian(template.data, sigma_mm / spacing)[tuple(indices.T)]
     smooth = gaussian(scan.data, sigma_mm / scan.grid.spacing_mm)
@@ -81,7 +87,7 @@ def _correlate(image: Array, offsets: Array, values: Array, centres: Array, out:
         out[c] = r * np.sqrt(n / len(values)) if n > LEAST_OVERLAP * len(values) else -1
 
 
-def _search(level: _Level) -> list[Array]:
+def _search(level: _Level, candidates: int) -> list[Array]:
     """Try every position at a spread of poses and sizes; return the best few affines."""
     chosen = np.linspace(0, len(level.values) - 1, SEARCH_POINTS).astype(int)
     middle = level.points_mm.mean(0)
@@ -90,7 +96,7 @@ def _search(level: _Level) -> list[Array]:
     image = np.pad(resample(level.scan, grid), margin, constant_values=np.nan)
     strides = np.array(image.strides) // image.itemsize
     around = gaussian(np.nan_to_num(image[::2, ::2, ::2]), 2.0)
-    centres = 2 * np.argwhere((around >= 0.55 * around.max()) & np.isfinite(image[::2, ::2, ::2]))
+    centres = 2 * np.argwhere((around >= 0.65 * around.max()) & np.isfinite(image[::2, ::2, ::2]))
     flat, scores, found = centres @ strides, np.empty(len(centres), np.float32), []
     if not len(centres):
         return []
@@ -106,7 +112,7 @@ def _search(level: _Level) -> list[Array]:
         )
         found.append((float(scores.max()), size, affine))
     found.sort(key=lambda entry: -entry[0])
-    return [a for size in SIZES for a in [a for _, its, a in found if its == size][:CANDIDATES]]
+    return [a for size in SIZES for a in [a for _, its, a in found if its == size][:candidates]]
 
 
 def _local_contrast(values: Array, mask: Array, sigma: float) -> tuple[Array, Array]:
@@ -122,10 +128,7 @@ def _local_contrast(values: Array, mask: Array, sigma: float) -> tuple[Array, Ar
 
 
 def _refine(level: _Level, affine: Array, iterations: int) -> AffineFit:
-    """Gauss-Newton on local correlation, in which the folds count as much as the brain's outline.
-
-    On plain correlation, the outline would settle on the scalp wherever the skull is thin.
-    """
+    """Gauss-Newton on local correlation, in which the folds count as much as the brain's outline."""
     to_index = np.linalg.inv(level.scan.affine)
     middle, mask = level.points_mm.mean(0), level.mask.copy()
     place = np.column_stack([level.points_mm - middle, np.ones(len(level.values))])
@@ -161,11 +164,18 @@ def head_like(affine: Array) -> bool:
 
 def find_brain(scan: Volume, template: Volume) -> AffineFit:
     """Align a brain-only template (2 mm voxels) to a whole head or a stripped brain, from any position."""
-    evened = _even_out(scan)
-    coarse = _level(template, evened, 6.0, 3.0)
-    fits = [_refine(coarse, affine, 15) for affine in _search(coarse)]
-    fits = [fit for fit in fits if head_like(fit.to_scan)]
-    if not fits:
-        return AffineFit(np.eye(4), -1.0)
-    best = max(fits, key=lambda fit: fit.correlation)
-    return _refine(_level(template, evened, 4.0, 1.5), _refine(coarse, best.to_scan, 15).to_scan, 20)
+    small = scan.grid.with_spacing(2.0)
+    scan, best = Volume(np.maximum(downsample(scan, small), 0), small.affine), AffineFit(np.eye(4), -1.0)
+    for sigma_mm, candidates in ATTEMPTS:
+        evened = _even_out(scan, sigma_mm)
+        coarse, interior = (_level(template, evened, 6.0, 3.0, outline=outline) for outline in (True, False))
+        # The outline comes last: it would settle on the scalp wherever the skull is thin.
+        fits = [_refine(interior, affine, 20) for affine in _search(coarse, candidates)]
+        fits = [fit for fit in fits if head_like(fit.to_scan)]
+        if fits:
+            start = _refine(coarse, max(fits, key=lambda fit: fit.correlation).to_scan, 15).to_scan
+            fit = _refine(_level(template, evened, 4.0, 1.5, outline=True), start, 15)
+            best = fit if fit.correlation > best.correlation and head_like(fit.to_scan) else best
+        if best.correlation >= CONVINCING:
+            break
+    return best

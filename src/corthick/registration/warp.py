@@ -72,11 +72,6 @@ class TemplateWarp:
         _bring(as_float(volume.data), to_field, self.field, to_image, linear, out)
         return out if linear else out.astype(volume.data.dtype)
 
-    def send(self, volume: Volume, grid: Grid) -> Array:
-        """An image of the scan on a grid in template space; 0 outside the scan."""
-        points = grid.to_world(np.moveaxis(np.indices(grid.shape, np.float32), 0, -1))
-        return sample(volume.data, volume.grid.to_index(self.from_template(points)))
-
     def placed(self, grid: Grid) -> Grid:
         """A template grid as the affine part alone lays it over the scan."""
         return Grid(grid.shape, self.to_scan @ grid.affine)

@@ -5,8 +5,6 @@ voxels and sum their fractions, which is exact for a flat boundary at any angle.
 negative where the boundary lies behind the voxel's centre, as in cortex thinner than a voxel.
 """
 
-import numpy as np
-
 from corthick.runtime import inline_kernel, parallel_kernel, prange
 from corthick.tissue.layer import Layer
 from corthick.volume import Array

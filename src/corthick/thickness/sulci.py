@@ -3,7 +3,8 @@
 import numpy as np
 
 from corthick.runtime import parallel_kernel, prange
-from corthick.tissue.front import Front
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.front import Front, cross_cortex
 from corthick.tissue.layer import OUTER, SHORTEST_LINK, Layer
 from corthick.volume import Array
 
@@ -49,3 +50,17 @@ def part_banks(layer: Layer, front: Front) -> None:
     _cut(
         rows, front.layer.links, front.time, front.slope, least, OPPOSED_COSINE, layer.links, layer.lengths_mm
     )
+
+
+def touching_share(cortex: Cortex) -> float:
+    """The share of the outer surface where a bank meets another with no voxel of mostly CSF between."""
+    front = cross_cortex(cortex)
+    layer, solid = front.layer, front.layer.gather(cortex.csf) < 0.5
+    if not solid.any():
+        return np.nan
+    links = np.where((layer.links >= 0) & ~solid[layer.links.clip(0)], OUTER, layer.links).astype(np.int32)
+    open_faces = np.count_nonzero(links[solid] == OUTER)
+    least = SHALLOWEST_SULCUS * 2 * float(np.median(front.time[solid]))
+    rows = np.arange(len(solid), dtype=np.int32)
+    _cut(rows, layer.links, front.time, front.slope, least, OPPOSED_COSINE, links, layer.lengths_mm.copy())
+    return 1 - open_faces / max(np.count_nonzero(links[solid] == OUTER), 1)

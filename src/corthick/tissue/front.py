@@ -4,6 +4,7 @@ Where the fronts of two banks meet is the middle of their sulcus, whether or not
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -152,6 +153,7 @@ def white_voxels(wm: Array) -> Array:
     return white
 
 
+@lru_cache(maxsize=1)  # thickness and the regions both need it, one after the other
 def cross_cortex(cortex: Cortex) -> Front:
     """The front through the cortex and one voxel beyond it."""
     assert cortex.wm is not None

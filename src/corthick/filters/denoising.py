@@ -1,0 +1,48 @@
+"""Non-local means (Buades 2005; Coupé 2008): less noise, with edges kept."""
+
+from itertools import product
+
+import numpy as np
+
+from corthick.filters.smoothing import convolve
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array
+
+SEARCH_SQUARED_VOXELS = 4
+_PATCH = [np.full(3, 1 / 3)] * 3
+
+
+@parallel_kernel
+def _squared_differences(image: Array, shift: int, noise: Array, out: Array) -> None:
+    here, there = image[: len(image) - shift], image[shift:]
+    for n in prange(len(here)):
+        out[n] = ((here[n] - there[n]) / noise[n]) ** 2
+
+
+@parallel_kernel
+def _accumulate(others: Array, distance: Array, total: Array, weight: Array) -> None:
+    for n in prange(len(others)):
+        # Two noisy copies of one patch are 2 apart. The weight is a cheap stand-in for a Gaussian.
+        w = (
+            max(
+                np.float32(1) - max(distance[n] - np.float32(1), np.float32(0)) / np.float32(6), np.float32(0)
+            )
+            ** 3
+        )
+        total[n] += w * others[n]
+        weight[n] += w
+
+
+def denoise(image: Array, noise: Array) -> Array:
+    """The image averaged over voxels with like patches; `noise` is its SD at each voxel."""
+    padded, noise = np.pad(image, 3, mode="edge"), np.pad(noise, 3, mode="edge").ravel()
+    flat, strides = padded.ravel(), np.array(padded.strides) // padded.itemsize
+    total, weight, squares = flat.copy(), np.ones_like(flat), np.zeros_like(padded)
+    for offset in product(range(-2, 3), repeat=3):
+        if offset > (0, 0, 0) and np.dot(offset, offset) <= SEARCH_SQUARED_VOXELS:
+            shift = int(strides @ offset)
+            _squared_differences(flat, shift, noise, squares.ravel())
+            distance = convolve(squares, _PATCH).ravel()
+            _accumulate(flat[shift:], distance, total, weight)
+            _accumulate(flat[:-shift], distance, total[shift:], weight[shift:])
+    return np.ascontiguousarray((total / weight).reshape(padded.shape)[3:-3, 3:-3, 3:-3])

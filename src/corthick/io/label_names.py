@@ -1,0 +1,27 @@
+"""The BIDS `dseg.tsv` that names the labels of an atlas image."""
+
+from pathlib import Path
+
+from corthick.errors import InputError
+from corthick.io.identity import output_stem
+from corthick.io.table import plain, read_table
+from corthick.io.table_notes import Notes
+
+
+def read_label_names(image: Path) -> tuple[dict[int, str], Path]:
+    """The name of each label but the background, and the table that gave them."""
+    stem = output_stem(image)
+    choices = [image.with_name(name) for name in (f"{stem}.tsv", f"{stem}_dseg.tsv", "dseg.tsv")]
+    path = next((choice for choice in choices if choice.is_file()), None)
+    if path is None:
+        raise InputError(
+            f"{image}: its labels have no names. Put {choices[0].name}, with columns index and name, beside it."
+        )
+    table = read_table(path, Notes(), expected=lambda cell: plain(cell) in ("index", "name"))
+    indices, names = table.numbers(table.cells[table.column("index")]), table.cells[table.column("name")]
+    faulty = (indices % 1 != 0) | (indices < 0) | indices.duplicated() | (names == "") | names.duplicated()
+    if faulty.any():
+        raise InputError(
+            f"{path}, row {faulty.idxmax()}: each row needs a whole-number index and a name of its own."
+        )
+    return {int(index): name for index, name in sorted(zip(indices, names, strict=True)) if index}, path

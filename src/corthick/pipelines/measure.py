@@ -1,0 +1,81 @@
+"""Thickness from tissue maps that the user already has."""
+
+from typing import Any
+
+import numpy as np
+
+from corthick.errors import InputError
+from corthick.filters.regridding import is_sheared, restore, square_grid
+from corthick.filters.sampling import resample
+from corthick.io.images import Input, Source, read_image
+from corthick.io.output import to_nifti
+from corthick.runtime import limit_threads
+from corthick.thickness.methods import check_methods, measure_cortex
+from corthick.tissue.cortex import Cortex
+from corthick.volume import Volume, bounding_box
+
+OVERSHOOT = 0.1  # what interpolation leaves beyond 0 and 1
+MARGIN_VOXELS = 6
+
+
+def _fractions(image: Input) -> Volume:
+    low, high = float(image.volume.data.min()), float(image.volume.data.max())
+    scale = 255 if high > 200 else 1
+    if low < -OVERSHOOT * scale or high > (1 + OVERSHOOT) * scale:
+        raise InputError(
+            f"{image.label}: its values run from {low:.4g} to {high:.4g}. "
+            "Give a tissue map that runs from 0 to 1, or from 0 to 255."
+        )
+    return Volume(np.clip(image.volume.data / np.float32(scale), 0, 1), image.volume.affine).canonical()
+
+
+def _white_matter(source: Source, grey: Volume, grey_label: str) -> Volume:
+    image = read_image(source)
+    white = _fractions(image)
+    if not white.grid.matches(grey.grid):
+        raise InputError(
+            f"{image.label}: it is not on the grid of {grey_label}. Give maps of one segmentation."
+        )
+    if np.mean((grey.data + white.data)[grey.data > 0.5] > 1 + 2 * OVERSHOOT) > 0.01:
+        raise InputError(
+            f"{image.label}: it adds up with {grey_label} to more than a whole voxel. "
+            "Give the GM and the WM map of one segmentation, not modulated."
+        )
+    return Volume(np.minimum(white.data, 1 - grey.data), white.affine)
+
+
+def measure(
+    gm: Source, wm: Source | None = None, *, method: str = "laplace", threads: int | None = None
+) -> Any:
+    """Thickness in mm wherever the GM fraction is above one half, and NaN elsewhere.
+
+    Parameters
+    ----------
+    gm, wm : path or nibabel image
+        Tissue fractions on one grid, from 0 to 1 or from 0 to 255. Only "line" works without `wm`.
+    method : "laplace", "line", "edge" or "eulerian"
+    threads : int, optional
+        By default, the cores this process may use.
+
+    Returns
+    -------
+    nibabel image
+        On the grid of `gm`, unsmoothed.
+    """
+    check_methods([method])
+    with limit_threads(threads):
+        image = read_image(gm)
+        grey = _fractions(image)
+        if not (grey.data > 0.5).any():
+            raise InputError(f"{image.label}: no voxel is more than half grey matter. Give a GM map.")
+        maps = [grey] if wm is None else [grey, _white_matter(wm, grey, image.label)]
+        if is_sheared(grey.grid):
+            square = square_grid(grey.grid)
+            maps = [Volume(resample(each, square), square.affine) for each in maps]
+        box = bounding_box(maps[0].data > 0.02, MARGIN_VOXELS)
+        cropped = [each.crop(box) for each in maps]
+        cortex = Cortex(cropped[0].data, None if wm is None else cropped[1].data, grey.grid.spacing_mm)
+        grid = image.volume.grid
+        thickness = restore(Volume(measure_cortex(cortex, method).mm, cropped[0].affine), grid, fill=np.nan)
+        thickness[restore(grey, grid) <= 0.5] = np.nan
+        return to_nifti(Volume(thickness, grid.affine))

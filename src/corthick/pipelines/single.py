@@ -1,0 +1,70 @@
+"""One scan, from the raw image to regional tables (Acosta 2009, Fig. 1)."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+
+from corthick.atlas.labels import Atlas, load_atlases
+from corthick.io.images import Source
+from corthick.pipelines.result import ScanResult, assemble
+from corthick.pipelines.scan import Scan, open_scan
+from corthick.progress import Listener, Steps
+from corthick.regions.measurement import Measurement, tabulate
+from corthick.runtime import limit_threads
+from corthick.thickness.methods import check_methods, measure_cortex
+from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.head import fit_head
+from corthick.tissue.segmentation import delineate, shade
+
+
+def segment_scan(scan: Scan, steps: Steps) -> Anatomy:
+    head = fit_head(scan.volume, scan.given.label, steps)
+    mask = scan.mask_on(head.scan.grid)
+    return delineate(head, shade(head, steps, mask), steps, mask)
+
+
+def measure_anatomy(
+    anatomy: Anatomy, methods: Sequence[str], atlases: Sequence[Atlas], steps: Steps
+) -> Measurement:
+    maps = {}
+    for method in methods:
+        with steps(f"thickness ({method})"):
+            maps[method] = measure_cortex(anatomy.cortex, method)
+    with steps("regions"):
+        return tabulate(anatomy, maps, atlases)
+
+
+def run(
+    scan: Source,
+    *,
+    methods: str | Iterable[str] = "laplace",
+    atlases: str | PathLike[str] | Iterable[str | PathLike[str]] = "dk",
+    mask: Source | None = None,
+    threads: int | None = None,
+    progress: Listener | None = None,
+) -> ScanResult:
+    """Measure the cortical thickness of one T1-weighted scan.
+
+    Parameters
+    ----------
+    scan : path or nibabel image
+        A whole head or a stripped brain.
+    methods : one or more of "laplace", "line", "edge" and "eulerian"
+    atlases : one or more of "dk", "aal", "lobes" and paths of label images in MNI space
+    mask : path or nibabel image, optional
+        A brain mask on the scan's grid, in place of the automatic one.
+    threads : int, optional
+        By default, the cores this process may use.
+    progress : callable, optional
+        Called with the name of each step as it begins.
+
+    Raises
+    ------
+    InputError
+        If the scan cannot be measured. The message gives the cause and the remedy.
+    """
+    steps, chosen = Steps(progress), check_methods(methods)
+    with limit_threads(threads):
+        with steps("reading"):
+            label_sets, opened = load_atlases(atlases), open_scan(scan, chosen, mask)
+        anatomy = segment_scan(opened, steps)
+        return assemble(opened, anatomy, measure_anatomy(anatomy, chosen, label_sets, steps), steps)

@@ -1,0 +1,52 @@
+"""A thickness map made ready for tables: smoothed, with the area of each voxel, and in template space."""
+
+import numpy as np
+
+from corthick.atlas import template
+from corthick.atlas.structures import Structure
+from corthick.filters.sampling import sample
+from corthick.filters.smoothing import gaussian
+from corthick.regions.sheet import Sheet
+from corthick.regions.smoothing import interquartile_means
+from corthick.registration.warp import TemplateWarp
+from corthick.thickness.result import Thickness
+from corthick.volume import Array, Grid, Volume
+
+THINNEST_MM = 0.5  # anything thinner is a rim of partial volume on bare white matter
+GATHER_SIGMA_MM = 1.5
+
+
+def weigh_and_smooth(raw: Thickness, gm: Array, sheet: Sheet) -> Thickness:
+    """Give each voxel its area and its column's smoothed thickness.
+
+    A method that names its own voxels and areas has its own way of averaging, and is left as it is.
+    """
+    if raw.area_mm2 is not None:
+        return raw
+    measured = raw.mm > THINNEST_MM
+    grey = np.where(measured, gm, np.float32(0))
+    sampled = sheet.total(grey)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        thickness = sampled / sheet.total(np.where(measured, gm / raw.mm, np.float32(0)))
+        # A column's area counts its partial voxels too, though they carry no thickness of their own.
+        area = np.nan_to_num(sheet.total(gm) * np.prod(sheet.spacing_mm) / thickness)
+        smooth = sheet.paint(interquartile_means(sheet, thickness, area), np.nan)
+        areas = grey * sheet.paint(np.nan_to_num(area / sampled).astype(np.float32), 0)
+    return Thickness(np.where(gm > 0.5, smooth, np.nan), areas)
+
+
+def template_cortex() -> Array:
+    return template.coarse_labels("structures").data == Structure.CORTEX
+
+
+def to_template(thickness_mm: Array, grid: Grid, warp: TemplateWarp) -> Volume:
+    """At each voxel of the template's cortex, the mean thickness nearby; NaN if there is none."""
+    measured, cortex, target = np.isfinite(thickness_mm), template_cortex(), template.coarse_grid()
+    points = warp.from_template(target.to_world(np.argwhere(cortex)))
+    total, weight = (
+        sample(gaussian(image, GATHER_SIGMA_MM / grid.spacing_mm), grid.to_index(points))
+        for image in (np.where(measured, thickness_mm, 0), measured)
+    )
+    out = np.full(target.shape, np.nan, np.float32)
+    out[cortex] = total / np.where(weight > 0.02, weight, np.nan)
+    return Volume(out, target.affine)

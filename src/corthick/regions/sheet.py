@@ -1,0 +1,55 @@
+"""The cortex as a sheet of columns, each standing on one voxel of the white surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.runtime import parallel_kernel, prange
+from corthick.tissue.front import Front
+from corthick.volume import Array
+
+MOST_NEIGHBOURS = 18
+BACK_TO_BACK = -0.5  # columns that face this far apart stand on the two sides of a thin blade
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    column: Array  # int32 image: the column that each cortical voxel belongs to, or -1
+    feet: Array  # (n, 3) voxel indices
+    neighbours: Array  # (n, MOST_NEIGHBOURS) int32, padded with -1
+    spacing_mm: Array
+
+    def total(self, image: Array) -> Array:
+        """The sum of an image over each column."""
+        inside = self.column >= 0
+        return np.bincount(self.column[inside], image[inside], len(self.feet))
+
+    def paint(self, values: Array, fill: float) -> Array:
+        """An image in which each voxel has its column's value."""
+        return np.append(values, np.array(fill, values.dtype))[self.column]
+
+
+@parallel_kernel
+def _join(foot_at: Array, feet: Array, normals: Array, neighbours: Array) -> None:
+    nx, ny, nz = foot_at.shape
+    for n in prange(len(feet)):
+        count = 0
+        for i in range(max(feet[n, 0] - 1, 0), min(feet[n, 0] + 2, nx)):
+            for j in range(max(feet[n, 1] - 1, 0), min(feet[n, 1] + 2, ny)):
+                for k in range(max(feet[n, 2] - 1, 0), min(feet[n, 2] + 2, nz)):
+                    m = foot_at[i, j, k]
+                    if m >= 0 and 0 < abs(i - feet[n, 0]) + abs(j - feet[n, 1]) + abs(k - feet[n, 2]) < 3:
+                        facing = normals[n, 0] * normals[m, 0] + normals[n, 1] * normals[m, 1]
+                        if facing + normals[n, 2] * normals[m, 2] > BACK_TO_BACK:
+                            neighbours[n, count] = m
+                            count += 1
+
+
+def build_sheet(front: Front) -> Sheet:
+    layer = front.layer
+    is_foot = front.foot == np.arange(len(front.foot))
+    number = np.append(np.where(is_foot, np.cumsum(is_foot) - 1, -1), -1).astype(np.int32)
+    feet, slopes = layer.voxels[is_foot], front.slope[is_foot]
+    neighbours = np.full((len(feet), MOST_NEIGHBOURS), -1, np.int32)
+    _join(layer.scatter(number[:-1], -1), feet, slopes / np.linalg.norm(slopes, axis=1)[:, None], neighbours)
+    return Sheet(layer.scatter(number[front.foot], -1), feet, neighbours, layer.spacing_mm)

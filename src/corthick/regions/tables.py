@@ -1,0 +1,87 @@
+"""Labelling the cortex, and summing a thickness map by region."""
+
+import numpy as np
+import pandas as pd
+
+from corthick.atlas import template
+from corthick.atlas.labels import Atlas
+from corthick.filters.sampling import sample_nearest
+from corthick.regions.maps import template_cortex
+from corthick.regions.sheet import Sheet
+from corthick.runtime import parallel_kernel, prange
+from corthick.thickness.result import Thickness
+from corthick.tissue.anatomy import Anatomy
+from corthick.volume import Array, Volume
+
+VOTING_ROUNDS = 6
+
+
+@parallel_kernel
+def _vote(labels: Array, neighbours: Array, out: Array) -> None:
+    """Each column takes the commonest label round it, keeping its own in a tie."""
+    for n in prange(len(labels)):
+        out[n], most = labels[n], 1
+        for m in neighbours[n]:
+            most += m >= 0 and labels[m] == labels[n]
+        for m in neighbours[n]:
+            if m >= 0 and labels[m] != out[n]:
+                count = 0
+                for other in neighbours[n]:
+                    count += other >= 0 and labels[other] == labels[m]
+                if count > most:
+                    out[n], most = labels[m], count
+
+
+def label_cortex(atlas: Atlas, anatomy: Anatomy, sheet: Sheet) -> Array:
+    """The region of every voxel with cortex in it. A column has one label, so none jumps a sulcus."""
+    points = anatomy.warp.to_template(anatomy.grid.to_world(sheet.feet))
+    found = sample_nearest(atlas.labels.data, atlas.labels.grid.to_index(points))
+    labels = atlas.indices(found, points[:, 0] < 0).astype(np.int32)
+    for _ in range(VOTING_ROUNDS):
+        _vote(labels.copy(), sheet.neighbours, labels)
+    return sheet.paint(labels, 0) * (anatomy.cortex.gm > 0)
+
+
+def _coverage(atlas: Atlas, in_template: Volume) -> pd.Series:
+    """The share of each region's cortex in the template that has measured cortex near it in the scan."""
+    cortex = template_cortex()
+    points = template.coarse_grid().to_world(np.argwhere(cortex))
+    found = sample_nearest(atlas.labels.data, atlas.labels.grid.to_index(points))
+    return (
+        pd.Series(np.isfinite(in_template.data[cortex]))
+        .groupby(atlas.indices(found, points[:, 0] < 0))
+        .mean()
+    )
+
+
+def _statistics(values: Array, areas: Array) -> tuple[float, ...]:
+    if not len(values):
+        return (np.nan,) * 4
+    order, mean = np.argsort(values), np.average(values, weights=areas)
+    median = np.interp(0.5, (np.cumsum(areas[order]) - areas[order] / 2) / areas.sum(), values[order])
+    return mean, median, np.sqrt(np.average((values - mean) ** 2, weights=areas)), areas.sum()
+
+
+def regional_table(
+    atlas: Atlas, labels: Array, thickness: Thickness, gm_mm3: Array, in_template: Volume
+) -> pd.DataFrame:
+    """A row a region, weighted by area. `gm_mm3` is the volume of cortex in each voxel."""
+    assert thickness.area_mm2 is not None
+    inside = labels > 0
+    order = np.argsort(labels[inside], kind="stable")
+    region, values, areas, volumes = (
+        a[inside][order] for a in (labels, thickness.mm, thickness.area_mm2, gm_mm3)
+    )
+    usable, rows = (areas > 0) & np.isfinite(values), []
+    for index in atlas.regions["index"]:
+        part = slice(*np.searchsorted(region, (index, index + 1)))
+        figures = _statistics(
+            values[part][usable[part]].astype(float), areas[part][usable[part]].astype(float)
+        )
+        rows.append((*figures, volumes[part].sum(dtype=float) if usable[part].any() else np.nan))
+    columns = ["thickness_mean_mm", "thickness_median_mm", "thickness_sd_mm", "area_mm2", "volume_mm3"]
+    table = atlas.regions.join(pd.DataFrame(rows, columns=columns))
+    table["coverage"] = (
+        table["index"].map(_coverage(atlas, in_template)).fillna(0) * table["area_mm2"].notna()
+    )
+    return table.round(dict.fromkeys(columns[:3], 5) | dict.fromkeys(columns[3:], 1) | {"coverage": 3})

@@ -1,0 +1,53 @@
+"""Non-rigid registration of the template to a classified scan."""
+
+import numpy as np
+
+from corthick.atlas import template
+from corthick.filters.morphology import fill_holes, grow, large_pieces, shrink
+from corthick.filters.smoothing import downsample
+from corthick.registration.demons import Stage, pull, register
+from corthick.registration.warp import TemplateWarp
+from corthick.tissue.mixture import CSF, GM, WM, Mixture
+from corthick.volume import Array, Volume
+
+STAGES = (Stage(6, 25, 1.2, 0.6), Stage(4, 25, 1.2, 0.6), Stage(2, 20, 1.5, 0.6))
+BRIDGE_MM = 3.0  # nerves, vessels and meninges that join the brain to the head are thinner than twice this
+
+
+def _tissue_image(image: Array, csf: float, gm: float, wm: float) -> Array:
+    """0 for CSF and all that is darker, one half for GM, 1 for WM: the same for every T1 contrast."""
+    return (np.clip((image - csf) / (gm - csf), 0, 1) + np.clip((image - gm) / (wm - gm), 0, 1)) / np.float32(
+        2
+    )
+
+
+def _template_image() -> Array:
+    t1, gm, wm = (template.coarse(name).data for name in template.TISSUE_MAPS)
+    fluid = (template.coarse("brain").data > 0.99) & (gm + wm < 0.1)
+    return _tissue_image(t1, *(float(np.median(t1[pure])) for pure in (fluid, gm > 0.85, wm > 0.95)))
+
+
+def align_template(corrected: Volume, mixture: Mixture, affine: TemplateWarp) -> tuple[TemplateWarp, float]:
+    """The warp, and the correlation of scan and template within the brain after it."""
+    grid = template.coarse_grid()
+    placed, spacing = affine.placed(grid), grid.spacing_mm
+    tissue = Volume(
+        _tissue_image(corrected.data, *mixture.means[[CSF, GM, WM]].astype(np.float32)), corrected.affine
+    )
+    image = downsample(tissue, placed)
+    likely = Volume(mixture.posterior[..., GM] + mixture.posterior[..., WM], mixture.lattice.affine)
+    solid = fill_holes((affine.straighten(likely, grid) > 0.5) & (image > 0.3))
+    image *= grow(large_pieces(shrink(solid, spacing, BRIDGE_MM), 0.1), spacing, BRIDGE_MM + 2)
+    seen = affine.straighten(Volume(np.ones((1, 1, 1), np.float32), _one_voxel(corrected)), grid)
+
+    moving = _template_image()
+    field, field_grid = register(Volume(image, grid.affine), moving, STAGES, weight=seen, noise=0.05)
+    warp = TemplateWarp(affine.to_scan, field, field_grid)
+    moved = warp.bring(Volume(moving, grid.affine), placed)
+    inside = (pull(template.coarse("brain").data, field) > 0.9) & (seen > 0)
+    return warp, float(np.corrcoef(image[inside], moved[inside])[0, 1])
+
+
+def _one_voxel(volume: Volume) -> Array:
+    """The affine of a single voxel as large as the whole volume."""
+    return volume.grid.with_spacing(volume.grid.spacing_mm * volume.grid.shape).affine

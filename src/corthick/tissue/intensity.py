@@ -1,0 +1,46 @@
+"""Bringing a scan's intensities to the form the classifier expects: 0 for no signal, positive for tissue."""
+
+import numpy as np
+
+from corthick.filters.morphology import dilate, erode
+from corthick.filters.smoothing import gaussian
+from corthick.volume import Array
+
+
+def _padding(data: Array) -> Array:
+    """Voxels with the one value that fills the background of a stripped or padded scan."""
+    rim = np.concatenate([np.take(data, (0, -1), axis).ravel() for axis in range(3)])
+    values, counts = np.unique(rim, return_counts=True)
+    return data == values[counts.argmax()] if counts.max() > 0.2 * len(rim) else np.zeros(data.shape, bool)
+
+
+def _has_noisy_background(data: Array) -> bool:
+    """MP2RAGE divides by the signal, so its air is mid-grey noise that spans the whole range."""
+    sample = data[::3, ::3, ::3]
+    top = np.percentile(sample, 99.5)
+    corners = [sample[np.ix_(*[np.r_[:4, -4:0].clip(-n, n - 1) for n in sample.shape])]]
+    air = np.concatenate([corner.ravel() for corner in corners])
+    low, middle, high = np.percentile(air, (25, 50, 75))
+    return bool(middle > 0.3 * top and high - low > 0.1 * top)
+
+
+def _silence_noise(data: Array) -> Array:
+    roughness = gaussian(abs(data - gaussian(data, 0.8)), 1.2)
+    air = np.median(roughness[np.ix_(*[np.r_[:8, -8:0].clip(-n, n - 1) for n in data.shape])])
+    return data * ~dilate(erode(roughness > 0.6 * air))
+
+
+def standardise(data: Array, missing: Array | None) -> Array:
+    """Undo a shift of the intensities (as by z-scoring) and blank what carries no signal."""
+    blank = _padding(data) if missing is None else _padding(data) | missing
+    if blank.all():
+        return np.zeros_like(data)
+    sample = data[~blank][::7]
+    low, high = np.percentile(sample, (0.1, 99))
+    # A few negative voxels are ringing from interpolation; many mean that zero has been moved.
+    shifted = low > 0.1 * high or np.mean(sample < -0.02 * (high - low)) > 0.02
+    # Smaller positive offsets are real: the darkest voxels of a stripped brain still hold CSF.
+    if shifted and (low < 0 or low > 0.3 * high):
+        data = data - np.float32(low - 0.02 * (high - low))
+    data = np.maximum(data, 0) * ~blank
+    return _silence_noise(data) if _has_noisy_background(data) else data

@@ -1,0 +1,35 @@
+"""Telling, by content, a T1-weighted brain from what only looks measurable."""
+
+import numpy as np
+
+from corthick.errors import InputError
+from corthick.registration.affine import AffineFit
+from corthick.tissue.mixture import CSF, GM, WM, Mixture
+
+# T1-weighted heads reach 0.7 to 0.8; an image with no brain in it, or with bright CSF, about 0.2.
+LEAST_CORRELATION = 0.4
+LEAST_CONTRAST = 0.04  # between where the template has GM and WM, which overlap in any one person
+
+
+def check_brain_found(fit: AffineFit, label: str) -> None:
+    if not fit.correlation >= LEAST_CORRELATION:
+        raise InputError(
+            f"{label}: no T1-weighted brain was found (its match with the template is "
+            f"{max(fit.correlation, 0):.2f}, and {LEAST_CORRELATION} is needed). It may be another contrast "
+            "(T2, FLAIR, PD, CT), no head at all, or too little of one, or its header may give the wrong "
+            "orientation or voxel size. Give a T1-weighted scan of the whole brain."
+        )
+
+
+def check_contrast(mixture: Mixture, label: str) -> None:
+    """In T1-weighted scans alone, white matter is brighter than grey, and grey than CSF."""
+    image, prior = mixture.lattice.data, mixture.prior
+    brain = (prior[..., :3].sum(-1) > 0.9) & (image > 0)
+    gm, wm = (image[brain & (prior[..., c] > 0.65)] for c in (GM, WM))
+    contrast = 1 - np.median(gm) / np.median(wm) if len(gm) and len(wm) else 0.0
+    ordered = mixture.means[CSF] < mixture.means[GM] < (1 - LEAST_CONTRAST) * mixture.means[WM]
+    if not (contrast >= LEAST_CONTRAST and ordered):
+        raise InputError(
+            f"{label}: this is not a T1-weighted scan: its white matter is not clearly brighter than its grey "
+            "matter, as in FLAIR, PD, T2 and CT images. Give the T1-weighted scan of this head."
+        )

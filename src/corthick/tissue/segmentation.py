@@ -1,0 +1,94 @@
+"""From a bias-corrected brain to tissue fractions, the cortical ribbon and the brain mask."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.atlas import template
+from corthick.atlas.structures import Structure, Zone
+from corthick.filters.denoising import denoise
+from corthick.filters.morphology import dilate, erode, fill_holes, grow, large_pieces, shrink
+from corthick.filters.smoothing import gaussian
+from corthick.progress import Steps
+from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.head import Head
+from corthick.tissue.levels import find_pure_tissues, noise_sd
+from corthick.tissue.partial_volume import fractions, label_voxels
+from corthick.tissue.ribbon import find_ribbon
+from corthick.volume import Array, Volume
+
+SULCUS_MM = 5.0  # the mask bridges sulci up to twice this wide
+LEAST_SD_LEVELS = 0.04  # tissue is never quite uniform
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """A scan on the scale where pure CSF is 1, GM 2 and WM 3, with the template's maps on its grid."""
+
+    levels: Array
+    sd: float  # of the noise left in `levels`
+    zones: Array
+    structures: Array
+    figures: dict[str, float]
+
+
+def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
+    grid, (_, gm, wm) = head.scan.grid, head.means
+    with steps("denoising"):
+        zones, structures = (
+            head.warp.bring(template.load(n), grid, linear=False) for n in ("zones", "structures")
+        )
+        image = head.scan.data / head.bias
+        white = erode((structures == Structure.WHITE) & (gaussian(image, 1.0) > (gm + wm) / 2), 2)
+        noise = max(noise_sd(image, white), 1e-3)
+        typical_bias = np.median(head.bias[white])
+        image = denoise(image, np.float32(noise) * np.clip(typical_bias / head.bias, 0.3, 3))
+    with steps("partial volumes"):
+        image *= (head.scan.data > 0) if mask is None else mask
+        enclosed = shrink(fill_holes(dilate(structures > 0, 2)), grid.spacing_mm, 5.0)
+        pure = find_pure_tissues(image, grid, zones, enclosed, head.means)
+        mantle = structures == Structure.CORTEX
+        contrast = 1 - float(np.median((pure.gm / pure.wm)[mantle]))
+        low, high = np.percentile(head.bias[mantle][::11], (2, 98))
+        figures = {
+            "contrast": contrast,
+            "noise": noise,
+            "contrast_to_noise": contrast / noise,
+            "bias_range": high / low,
+        }
+        sd = max(noise_sd(image, white) / contrast, LEAST_SD_LEVELS)
+        return Shading(pure.levels(image), sd, zones, structures, figures)
+
+
+def _brain_tissue(cortex: Cortex, shading: Shading, spacing_mm: Array) -> Array:
+    """The cerebrum, and whatever tissue is solidly joined to it where the template has the rest of the brain."""
+    assert cortex.wm is not None
+    rest = (shading.zones >= Zone.WALL) & dilate(shading.structures > 0, 2) & (abs(shading.levels - 2.5) < 1)
+    solid = shrink(fill_holes(rest | (cortex.wm > 0.5)), spacing_mm, 1.5)
+    return (cortex.gm + cortex.wm > 0.5) | (rest & grow(large_pieces(solid, 0.01), spacing_mm, 2.5))
+
+
+def delineate(head: Head, shading: Shading, steps: Steps, mask: Array | None = None) -> Anatomy:
+    grid, spacing = head.scan.grid, head.scan.grid.spacing_mm
+    with steps("partial volumes"):
+        wm, csf = fractions(shading.levels, label_voxels(shading.levels, shading.sd, spacing))
+    with steps("cortical ribbon"):
+        cortex = find_ribbon(wm, csf, shading.levels, shading.zones, spacing)
+    with steps("brain mask"):
+        assert cortex.wm is not None
+        tissue = _brain_tissue(cortex, shading, spacing)
+        closed = shrink(fill_holes(grow(tissue, spacing, SULCUS_MM)), spacing, SULCUS_MM)
+        brain = dilate(closed | tissue) | (cortex.gm > 0) if mask is None else mask
+        # Outside the cerebrum's surface only the ribbon counts: the rest is meninges and vessels.
+        on_ribbon = (shading.zones == Zone.MANTLE) & (cortex.wm < 1) | (cortex.gm > 0)
+        rest = dilate(tissue) & brain & ~on_ribbon
+        wm = np.where(rest, wm, cortex.wm * on_ribbon * brain)
+        gm = np.where(rest, 1 - wm - csf, cortex.gm)
+        halves = Volume(np.array([1, 0], np.uint8).reshape(2, 1, 1), np.eye(4) - 0.5 * np.eye(4, k=3))
+        left = head.warp.bring(halves, grid, linear=False) > 0
+    t1 = head.scan.data / head.bias * np.median(head.bias[brain][::11])
+    return Anatomy(
+        grid, t1, brain, gm, wm, (1 - gm - wm).clip(0) * brain, shading.structures, left, cortex, head.warp,
+        head.figures | shading.figures,
+    )  # fmt: skip
