@@ -1,14 +1,30 @@
 """GIFTI surfaces and per-vertex values, with the metadata that viewers place them by."""
 
+import base64
+import copy
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 from nibabel import gifti
 
 from corthick.volume import Array, Grid
 
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
 _SCANNER = "NIFTI_XFORM_SCANNER_ANAT"
+
+
+class _DataArray(gifti.GiftiDataArray):
+    """Compressed by ISA-L: nibabel's fixed zlib level takes longer than making the surface."""
+
+    def _to_xml_element(self) -> Any:
+        uncompressed = copy.copy(self)
+        uncompressed.encoding = gifti.gifti.gifti_encoding_codes.code["Base64Binary"]
+        element = gifti.GiftiDataArray._to_xml_element(uncompressed)
+        element.set("Encoding", "GZipBase64Binary")
+        data = element.find("Data")
+        data.text = base64.b64encode(isal_zlib.compress(base64.b64decode(data.text))).decode()
+        return element
 
 
 def surface_image(vertices_mm: Array, faces: Array, hemisphere: str, scan: Grid) -> Any:
@@ -18,7 +34,7 @@ def surface_image(vertices_mm: Array, faces: Array, hemisphere: str, scan: Grid)
         "AnatomicalStructureSecondary": "MidThickness",
         "GeometricType": "Anatomical",
     }
-    points = gifti.GiftiDataArray(
+    points = _DataArray(
         vertices_mm.astype(np.float32),
         "NIFTI_INTENT_POINTSET",
         coordsys=gifti.GiftiCoordSystem(_SCANNER, _SCANNER, np.eye(4)),
@@ -37,7 +53,7 @@ def shape_image(values: Array, hemisphere: str, name: str) -> Any:
 
 
 def _array(data: Array, intent: str, meta: dict[str, str]) -> Any:
-    array = gifti.GiftiDataArray(data, intent, meta=meta)
+    array = _DataArray(data, intent, meta=meta)
     array.coordsys = None  # the standard allows one on points only
     return array
 

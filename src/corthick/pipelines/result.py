@@ -13,6 +13,7 @@ import pandas as pd
 from corthick.atlas import template
 from corthick.filters.regridding import restore
 from corthick.io.output import to_nifti, write_files
+from corthick.pipelines.display import display_files
 from corthick.pipelines.scan import Scan
 from corthick.pipelines.summary import summarise
 from corthick.progress import Steps
@@ -77,6 +78,8 @@ def assemble(scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Step
     with steps("outputs"):
         files = _images(scan, anatomy, measurement) | _tables(measurement)
     summary = summarise(scan, anatomy, measurement, steps)
+    with steps("surfaces and report"):
+        files |= display_files(scan.given.volume.grid, anatomy, measurement, summary, files)
     atlas, method = next(iter(measurement.tables))
     return ScanResult(
         scan.given.name,

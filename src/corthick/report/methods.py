@@ -46,8 +46,8 @@ def methods_paragraph(methods: Sequence[str], atlases: Sequence[str], *, own_mas
         f"Cortical thickness was measured from T1-weighted MRI with corthick {__version__}. The ICBM152 "
         "2009a symmetric template (Fonov et al., 2009) was registered to each scan, affinely and then "
         f"non-rigidly. {brain}, tissues were classified by expectation-maximisation with template priors "
-        "and bias-field correction, and tissue fractions were estimated in mixed voxels, after Acosta et "
-        f"al., 2009. Thickness was defined as {'; and as '.join(_DEFINITIONS[name] for name in methods)}. "
+        "and bias-field correction, and tissue fractions were estimated in mixed voxels (after Acosta et "
+        f"al., 2009). Thickness was defined as {'; and as '.join(_DEFINITIONS[name] for name in methods)}. "
         f"Regional means, weighted by area, were taken in {' and '.join(regions)}."
     )
 

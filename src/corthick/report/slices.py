@@ -16,6 +16,7 @@ from corthick.volume import Array, Grid, Volume, bounding_box
 PLANES = ("Sagittal", "Coronal", "Axial")
 _OUTLINE_COLOURS = ((0, 110, 255), (255, 64, 48), (255, 214, 51))
 _PIXEL_MM = 1.0
+_MOST_PIXELS = 5.5e6  # a very large or tilted head gets larger pixels, to keep its page under 10 MB
 _MARGIN_PIXELS = 4  # enough to see cortex that the mask missed, too little for skin or eyes
 _FRACTION_LEVELS = 7  # odd, so that no level lies on an outline
 _OVERLAY_STEPS = 40  # finer ones add much to the page and nothing to the eye
@@ -33,23 +34,33 @@ class Slices:
 
     def take(self, values: Array, fill: float) -> Array:
         """The nearest value of an array on the source's grid, for each pixel."""
-        return resample(Volume(values, self.source.affine), self.grid, linear=False, fill=fill)
+        return _on_pixels(values, self.source, self.grid, linear=False, fill=fill)
+
+
+def _on_pixels(data: Array, source: Grid, grid: Grid, *, linear: bool = True, fill: float = 0) -> Array:
+    corner = np.rint(source.to_index(grid.affine[:3, 3])).astype(int)
+    box = tuple(map(slice, corner, corner + grid.shape))
+    if source.crop(box).matches(grid):
+        return data[box]
+    return resample(Volume(data, source.affine), grid, linear=linear, fill=fill)
 
 
 def cut_slices(scan: Volume, brain: Array, outlines: Mapping[str, Array] | None = None) -> Slices:
     """Prepare a scan whose axes are nearest to R, A, S. The mask and up to three outlines share its grid."""
     source = scan.grid
-    margin = np.ceil((_MARGIN_PIXELS + 2) * _PIXEL_MM / source.spacing_mm)
-    grid = source.crop(bounding_box(brain, margin)).with_spacing(_PIXEL_MM)
-    inside = resample(Volume(brain, scan.affine), grid, linear=False)
-    values = resample(scan, grid)
-    darkest, brightest = np.percentile(scan.data[brain][::7], [0.1, 99.5])
+    grid = source.crop(bounding_box(brain, np.ceil(_MARGIN_PIXELS * _PIXEL_MM / source.spacing_mm)))
+    pixel_mm = max(_PIXEL_MM, np.cbrt(math.prod(grid.shape) * grid.voxel_mm3 / _MOST_PIXELS))
+    if not np.allclose(grid.spacing_mm, pixel_mm, rtol=0.02):
+        grid = grid.with_spacing(pixel_mm)
+    darkest, brightest = np.percentile(scan.data[brain][::7], [0.1, 99.5]).tolist()
     black = darkest - 0.05 * (brightest - darkest)
-    values -= black
-    values *= 225 / max(brightest - black, 1e-30)
-    grey = np.clip(values, 0, 255, out=values).astype(np.uint8) * dilate(inside, _MARGIN_PIXELS)
-    fractions = {name: resample(Volume(data, scan.affine), grid) for name, data in (outlines or {}).items()}
-    return Slices(source, grid, grey, fractions)
+    values = (_on_pixels(scan.data, source, grid) - black) * (225 / max(brightest - black, 1e-30))
+    shown = dilate(_on_pixels(brain, source, grid, linear=False), _MARGIN_PIXELS)
+    fractions = {
+        name: _on_pixels(data, source, grid).astype(np.float32, copy=False)
+        for name, data in (outlines or {}).items()
+    }
+    return Slices(source, grid, np.clip(values, 0, 255, out=values).astype(np.uint8) * shown, fractions)
 
 
 def _legend(slices: Slices) -> list[dict[str, str]]:

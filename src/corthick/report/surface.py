@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from corthick.filters.morphology import distance_to, fill_holes, large_pieces
-from corthick.filters.sampling import resample
+from corthick.filters.sampling import as_float, resample
 from corthick.filters.smoothing import gaussian
 from corthick.volume import Array, Grid, Volume, bounding_box
 
-_FIELD_MM, _MESH_MM = 1.0, 1.25
+_FIELD_MM, _MESH_MM = 1.0, 1.4
 _THICKEST_MM, _SPREAD_MM = 6.0, 1.5
 # How much further than a smooth boundary the nearest voxel centre behind it lies, averaged over directions.
 _CENTRE_BEHIND_BOUNDARY = 0.3
@@ -70,10 +70,10 @@ def mid_surface(grid: Grid, inner: Array, left: Array, thickness_mm: Array) -> B
     `inner` is the fraction of what the cortex covers (`Cortex.wm`). Growing from it keeps the banks of a
     sulcus apart even where they touch. Where there is no cortex, the surface closes over `inner` itself.
     """
-    fine = grid.with_spacing(_FIELD_MM)
+    fine = grid if np.allclose(grid.spacing_mm, _FIELD_MM, atol=0.05) else grid.with_spacing(_FIELD_MM)
 
     def moved(data: Array) -> Array:
-        return resample(Volume(data, grid.affine), fine)
+        return as_float(data) if fine is grid else resample(Volume(data, grid.affine), fine)
 
     def spread(data: Array) -> Array:
         return gaussian(data, _SPREAD_MM / _FIELD_MM)
