@@ -43,6 +43,8 @@ def test_a_good_scan_has_no_reasons():
         ("bias_range", 3, 9, "Brightness varies"),
         ("registration_r", 0.6, 0.2, "fits this brain poorly"),
         ("covered", 0.8, 0.3, "inside the image"),
+        ("implausible_cortex", 0.03, 0.3, "thinner than 1.0 mm"),
+        ("bare_white", 0.03, 0.3, "no cortex over it"),
         ("touching_banks", 0.7, 0.95, "opposite bank"),
     ],
 )

@@ -8,6 +8,7 @@ from corthick.atlas import template
 from corthick.pipelines.scan import Scan
 from corthick.progress import Steps
 from corthick.regions.measurement import Measurement, mean_thickness_mm
+from corthick.report.plausibility import cortex_figures
 from corthick.report.quality import incomplete, judge
 from corthick.thickness.sulci import touching_share
 from corthick.tissue.anatomy import Anatomy
@@ -33,6 +34,7 @@ def summarise(scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Ste
     cortical = table if measurement.atlases[0].source is None else None
     if cortical is not None and (missed := incomplete(table)).any():
         warnings.append(f"Not fully measured (see the coverage column): {', '.join(table['name'][missed])}.")
+    figures = anatomy.figures | cortex_figures(anatomy, next(iter(measurement.thickness.values())))
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -51,7 +53,7 @@ def summarise(scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Ste
         },
         "mean_thickness_mm": {m: round(mean_thickness_mm(t), 5) for m, t in measurement.thickness.items()},
         "volumes_mm3": _volumes_mm3(anatomy),
-        "quality": judge(anatomy.figures | {"touching_banks": touching_share(anatomy.cortex)}, cortical),
+        "quality": judge(figures | {"touching_banks": touching_share(anatomy.cortex)}, cortical),
         "warnings": warnings,
         "seconds": steps.seconds,
     }

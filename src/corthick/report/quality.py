@@ -14,7 +14,7 @@ from corthick.volume import Array
 
 LEVELS = ("good", "check", "failed")
 PLAUSIBLE_REGION_MM = (1.2, 4.8)
-_POSSIBLE_MM = (1.0, 5.5)  # at any one place
+POSSIBLE_MM = (1.0, 5.5)  # at any one place
 LEAST_REGION_COVERAGE = 0.8
 _NAMED_AT_MOST = 5
 
@@ -96,8 +96,13 @@ LIMITS = (
     ),
     Limit(
         "implausible_cortex", "Cortex of impossible thickness", ".1%", _below(0.015), _below(0.15),
-        "{value} of the cortex is " + "thinner than {} mm or thicker than {} mm. ".format(*_POSSIBLE_MM)
+        "{value} of the cortex is " + "thinner than {} mm or thicker than {} mm. ".format(*POSSIBLE_MM)
         + "Look for patches on the surface: they are often skull, dura or a lesion taken for cortex.",
+    ),
+    Limit(
+        "bare_white", "White surface without cortex", ".1%", _below(0.015), _below(0.15),
+        "{value} of the white surface has no cortex over it. Look for grey patches on the surface: they "
+        "are often marrow or fat taken for white matter, or a loss of signal.",
     ),
     Limit(
         "implausible_regions", "Regions of implausible thickness", ".0%", _below(0.0), _below(0.25),
@@ -108,17 +113,6 @@ LIMITS = (
         f"Less than {LEAST_REGION_COVERAGE:.0%} could be measured of " + "{names}.",
     ),
 )  # fmt: skip
-
-
-def implausible_share(thickness_mm: Array, area_mm2: Array) -> float:
-    """The figure `implausible_cortex`, which sees faults too small to move a region's mean far."""
-    measured = np.isfinite(thickness_mm) & (area_mm2 > 0)
-    mm, areas = thickness_mm[measured], area_mm2[measured].astype(float)
-    return (
-        float(np.average((mm < _POSSIBLE_MM[0]) | (mm > _POSSIBLE_MM[1]), weights=areas))
-        if mm.size
-        else math.nan
-    )
 
 
 def implausible(regions: Any) -> Array:

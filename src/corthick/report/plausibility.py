@@ -1,0 +1,38 @@
+"""Figures for the verdict that need no atlas, and see faults too small to move a region's mean far."""
+
+import math
+
+import numpy as np
+
+from corthick.atlas.structures import Structure
+from corthick.filters.morphology import dilate
+from corthick.report.quality import POSSIBLE_MM
+from corthick.thickness.result import Thickness
+from corthick.tissue.anatomy import Anatomy
+
+_MEDIAL_WALL_MM = 8.0  # this near the deep structures, white matter rightly has no cortex over it
+
+
+def cortex_figures(anatomy: Anatomy, thickness: Thickness) -> dict[str, float]:
+    assert thickness.area_mm2 is not None
+    measured = np.isfinite(thickness.mm) & (thickness.area_mm2 > 0)
+    if not measured.any():
+        return {"mean_thickness_mm": math.nan}
+    mm, areas = thickness.mm[measured], thickness.area_mm2[measured].astype(float)
+    return {
+        "mean_thickness_mm": float(np.average(mm, weights=areas)),
+        "implausible_cortex": float(np.average((mm < POSSIBLE_MM[0]) | (mm > POSSIBLE_MM[1]), weights=areas)),
+        "bare_white": _bare_share(anatomy),
+    }
+
+
+def _bare_share(anatomy: Anatomy) -> float:
+    """The share of the white surface that meets CSF directly, as marrow taken for white matter does."""
+    cortex = anatomy.cortex
+    assert cortex.wm is not None
+    white = cortex.wm >= 0.5
+    deep = dilate(anatomy.structures > Structure.WHITE, round(_MEDIAL_WALL_MM / cortex.spacing_mm.mean()))
+    beside = dilate(white) & ~white & ~deep
+    if cortex.void is not None:
+        beside &= ~cortex.void
+    return float(np.mean(cortex.csf[beside] > 0.5)) if beside.any() else math.nan
