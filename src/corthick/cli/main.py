@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from corthick.cli.bids import bids
+from corthick.cli.callosal import callosal
 from corthick.cli.demo import demo
 from corthick.cli.distance import distance
 from corthick.cli.group import group
@@ -18,7 +20,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo)
 app.command()(run)
 app.command()(measure)
+app.command()(callosal)
 app.command()(distance)
+app.command()(bids)
 app.command()(table)
 app.command()(group)
 app.command()(power)

@@ -1,0 +1,44 @@
+"""`corthick callosal`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from corthick.cli.common import Atlases, OutputFolder, Quiet, Threads, show_steps
+from corthick.cli.distance import PathMethod
+
+
+def callosal(
+    scan: Annotated[Path, typer.Argument(help="A T1-weighted scan: an image file or a DICOM folder.")],
+    output: OutputFolder,
+    cost: Annotated[str, typer.Option(help="Cost model: posterior, gaussian or constant.")] = "posterior",
+    method: PathMethod = "marching",
+    section: Annotated[
+        Path | None, typer.Option(help="Your own mask of the callosal section, on the scan's grid.")
+    ] = None,
+    atlas: Atlases = None,
+    mask: Annotated[Path | None, typer.Option(help="A brain mask on the scan's grid.")] = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+) -> None:
+    """Measure distances from the corpus callosum to the cortex, and their asymmetry."""
+    from corthick.io.output import check_writable
+    from corthick.pipelines.callosal import PAGE
+    from corthick.pipelines.callosal import callosal as measure
+
+    check_writable(output)
+    with show_steps(scan.name, quiet) as listener:
+        options = {"section": section, "atlases": atlas or "dk", "mask": mask}
+        result = measure(scan, cost=cost, method=method, threads=threads, progress=listener, **options)
+        result.save(output)
+    if quiet:
+        return
+    quality, means = result.summary["quality"], result.summary["mean_distance_mm"]
+    for doubt in (*quality["reasons"], *result.summary["warnings"]):
+        print(f"Warning: {doubt}", file=sys.stderr)
+    print(
+        f"{result.name}: {quality['verdict']}; mean distance {means['left']:.2f} mm left, "
+        f"{means['right']:.2f} mm right. Report: {output / f'{result.name}_{PAGE}'}"
+    )
