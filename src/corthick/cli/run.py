@@ -1,11 +1,16 @@
 """`corthick run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from corthick.cli.batch import Force, Jobs, Scheduler, measure_all, show_study
 from corthick.cli.common import Atlases, Methods, OutputFolder, Quiet, Threads, show_steps
+from corthick.errors import InputError
+
+if TYPE_CHECKING:
+    from corthick.study.outcome import Task
 
 
 def run(
@@ -14,13 +19,50 @@ def run(
     method: Methods = None,
     atlas: Atlases = None,
     mask: Annotated[Path | None, typer.Option(help="A brain mask on the scan's grid.")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    force: Force = False,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
     """Measure the cortical thickness of raw scans."""
-    from corthick.pipelines.single import run as run_scan
+    from corthick.io.output import check_writable
+    from corthick.study.places import result_folders
+    from corthick.study.tasks import ScanTask, check_settings
 
-    for scan in scans:
-        with show_steps(scan.name, quiet) as listener:
-            options = {"methods": method or "laplace", "atlases": atlas or "dk", "mask": mask}
-            run_scan(scan, threads=threads, progress=listener, **options).save(output)
+    folders = result_folders(scans, output.absolute())
+    if mask and len(folders) > 1:
+        raise InputError(f"{mask}: a mask belongs to one scan. Run each scan with its own.")
+    settings = check_settings(method or ["laplace"], atlas or ["dk"], mask)
+    check_writable(output)
+    if len(folders) == 1 and not scheduler:
+        _run_here(ScanTask(scans[0], output, settings, force), threads, force, quiet)
+        return
+    tasks = [ScanTask(scan, folder, settings, force) for scan, folder in folders.items()]
+    failures = measure_all(tasks, jobs=jobs, threads=threads, scheduler=scheduler, force=force, quiet=quiet)
+    if len(tasks) > 1:
+        show_study(output, quiet)
+    if failures:
+        raise typer.Exit(2 if len(tasks) == 1 and failures[0].status == "refused" else 1)
+
+
+def _run_here(task: "Task", threads: int | None, force: bool, quiet: bool) -> None:
+    from corthick.io.table_results import SUMMARY, read_summary
+    from corthick.study.batch import record
+    from corthick.study.outcome import Outcome
+
+    ((folder, stem),) = task.places
+    finished = not force and task.is_finished()
+    if not finished:
+        with show_steps(stem, quiet) as listener:
+            task.perform(threads, listener)
+    record(task, Outcome("done"))
+    if not quiet and (summary := read_summary(folder / f"{stem}{SUMMARY}")):
+        if finished:
+            print("Already finished; --force measures it again.")
+        for name, mm in summary["mean_thickness_mm"].items():
+            print(f"Mean thickness ({name}): {'not measured' if mm is None else f'{mm:.2f} mm'}")
+        print(f"Quality: {summary['quality']['verdict']}")
+        for line in (*summary["quality"]["reasons"], *summary["warnings"]):
+            print(f"  {line}")
+        print(f"Report: {folder / f'{stem}_report.html'}")

@@ -17,8 +17,8 @@ from corthick.errors import InputError
 from corthick.io.table_measures import UNITS, Measures
 from corthick.io.table_notes import Notes, some
 from corthick.io.table_regions import read_regional_tables
+from corthick.version import FORMAT_VERSION
 
-FORMAT_VERSION = 1  # the newest summary that this module understands
 SUMMARY, CALLOSAL_SUMMARY = "_summary.json", "_desc-callosal_summary.json"
 FAILURE = "_failure.txt"  # why a batch could not measure a scan
 _TABLE = re.compile(

@@ -14,12 +14,12 @@ from corthick.io.images import read_image
 from corthick.io.output import check_writable, to_nifti, write_files
 from corthick.io.table_measures import OVERALL, Measures
 from corthick.io.table_notes import Notes, some
-from corthick.io.table_results import FORMAT_VERSION, Selection, read_measures, read_summary
+from corthick.io.table_results import Selection, read_measures, read_summary
 from corthick.stats import design, voxels
 from corthick.stats.analysis import Findings, analyse
 from corthick.stats.participants import ParticipantsFile, Sample, join_participants, sample_by_name
 from corthick.stats.question import Question
-from corthick.version import __version__
+from corthick.version import FORMAT_VERSION, __version__
 from corthick.volume import Volume
 
 RECORD = "analysis.json"

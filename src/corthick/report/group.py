@@ -113,8 +113,6 @@ def _view(table: pd.DataFrame, marked: Any = None) -> dict[str, Any]:
         if name in table and table[name].notna().any() and (name != "contrast" or several)
     ]
     headings = {name: _COLUMNS[name][0] for name in shown}
-    if "effect" in headings and table["unit"].nunique() == 1:
-        headings["effect"] = f"Effect, {table['unit'].iloc[0]}"
     return sortable(table, headings, formats={name: _COLUMNS[name][1] for name in shown}, marked=marked)
 
 
@@ -140,14 +138,16 @@ def group_page(
         notes=notes.lines,
         reliability=question.reliability,
         adjusted=question.covariates,
-        brain=group_brain.effects_on_brain(
-            measures.atlas, pd.concat(tables.values()), maps, LEVEL, question.reliability
-        ),
+        brain=group_brain.effects_on_brain(measures.atlas, pd.concat(tables.values()), maps, LEVEL),
         peaks=_peaks(maps),
         plots=group_figures.people_plots(findings, plotted) if plotted else None,
         intervals=group_figures.intervals(regions, marked["regions"]) if with_intervals else None,
         whole=_view(whole),
-        tables=[(_TITLES[name], name, _view(table, marked[name])) for name, table in tables.items()],
+        unit=main["unit"].iloc[0],
+        tables=[
+            (_TITLES[name], name, table["unit"].iloc[0], _view(table, marked[name]))
+            for name, table in tables.items()
+        ],
         methods=_methods(findings, bool(maps)),
         level=LEVEL,
     )

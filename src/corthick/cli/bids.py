@@ -1,0 +1,73 @@
+"""`corthick bids`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from corthick.cli.batch import Force, Jobs, Scheduler, measure_all, show_study
+from corthick.cli.common import Atlases, Methods, Quiet, Threads
+from corthick.cli.table import print_notes
+from corthick.errors import InputError
+
+
+class Level(StrEnum):
+    participant = "participant"
+    group = "group"
+
+
+def bids(
+    bids_dir: Annotated[Path, typer.Argument(help="The BIDS dataset.")],
+    output: Annotated[Path, typer.Argument(help="Folder for the derivatives dataset.")],
+    level: Annotated[
+        Level, typer.Argument(help="participant measures; group makes the study page and tables.")
+    ],
+    # BIDS Apps take several labels after one option; the parser hands all but the first over as arguments.
+    more_labels: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    participant_label: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--participant-label", help="One or more, with or without sub-. Also --participant_label."
+        ),
+    ] = None,
+    underscored: Annotated[list[str] | None, typer.Option("--participant_label", hidden=True)] = None,
+    session_label: Annotated[
+        list[str] | None,
+        typer.Option("--session-label", help="One, or several with commas."),
+    ] = None,
+    method: Methods = None,
+    atlas: Atlases = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    threads: Threads = None,
+    quiet: Quiet = False,
+) -> None:
+    """Measure a BIDS dataset, as a BIDS App."""
+    from corthick.io.table_notes import Notes
+    from corthick.study import bids as dataset
+    from corthick.study.tasks import ScanTask, check_settings
+
+    participant_label = [*(participant_label or []), *(underscored or [])]
+    if more_labels and (session_label or not participant_label):
+        # With both options, there is no telling which of them a stray word followed.
+        raise InputError(f"Unexpected {more_labels[0]!r}. Join several labels with commas: 01,02.")
+    labels, notes = [*participant_label, *(more_labels or [])], Notes()
+    if level == Level.group:
+        if labels or session_label:
+            raise InputError("The group level describes all that has been measured. Leave out the labels.")
+        dataset.write_group_tables(bids_dir, output, notes)
+        print_notes(notes.lines, quiet)
+        show_study(output, quiet)
+        return
+    scans = dataset.find_scans(bids_dir.absolute(), labels, session_label or [], notes)
+    settings = check_settings(method or ["laplace"], atlas or ["dk"])
+    tasks = [ScanTask(scan.path, output.absolute() / scan.folder, settings, True) for scan in scans]
+    dataset.describe_derivatives(output, bids_dir)
+    print_notes(notes.lines, quiet)
+    failures = measure_all(tasks, jobs=jobs, threads=threads, scheduler=scheduler, force=force, quiet=quiet)
+    if not labels:  # the jobs of an array leave the page to the group level
+        show_study(output, quiet)
+    if failures:
+        raise typer.Exit(1)

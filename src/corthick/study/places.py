@@ -1,0 +1,24 @@
+"""Where each scan's results go, so that no scan's overwrite another's."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from corthick.io.identity import output_stem
+
+
+def result_folders(scans: Sequence[Path], output: Path) -> dict[Path, Path]:
+    """Each different scan's folder: `output`, or for namesakes the sub-folders that they came from."""
+    namesakes: dict[str, list[Path]] = defaultdict(list)
+    paths = list(dict.fromkeys(Path(os.path.abspath(scan)) for scan in scans))  # noqa: PTH100 (links keep their names)
+    for path in paths:
+        namesakes[output_stem(path).casefold()].append(path)  # some file systems ignore letter case
+    folders: dict[Path, Path] = {}
+    for same in namesakes.values():
+        base = os.path.commonpath([path.parent for path in same])
+        parents = [path.parent.relative_to(base) for path in same]
+        if len(set(parents)) < len(same):  # a.nii beside a.mgz
+            parents = [path.relative_to(base) for path in same]
+        folders |= {path: output / parent for path, parent in zip(same, parents, strict=True)}
+    return {path: folders[path] for path in paths}

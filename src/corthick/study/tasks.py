@@ -1,0 +1,105 @@
+"""Measuring one scan as a task of a batch."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from corthick.errors import InputError
+from corthick.io.identity import checksum, output_stem
+from corthick.io.table_results import SUMMARY, read_summary
+from corthick.progress import Listener
+from corthick.version import __version__
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What every scan of a batch is measured with. Paths are absolute, as workers have other folders."""
+
+    methods: tuple[str, ...]
+    atlases: tuple[str, ...]
+    mask: Path | None
+    recorded: dict[str, Any]  # as a summary's "settings" has them
+
+
+def check_settings(methods: Sequence[str], atlases: Sequence[str], mask: Path | None = None) -> Settings:
+    """Refuse a wrong setting once, and not once a scan."""
+    from corthick.atlas.labels import load_atlases
+    from corthick.thickness.methods import check_methods
+
+    chosen, loaded = check_methods(methods), load_atlases(atlases)
+    recorded = {
+        "methods": list(chosen),
+        "atlases": [atlas.name for atlas in loaded],
+        "atlas_sha256": {atlas.name: atlas.sha256 for atlas in loaded if atlas.source},
+        "mask_sha256": checksum(mask) if mask else None,
+    }
+    named = tuple(str(atlas.source.absolute()) if atlas.source else atlas.name for atlas in loaded)
+    return Settings(chosen, named, mask.absolute() if mask else None, recorded)
+
+
+def finished_summary(scan: Path, folder: Path, settings: Settings) -> dict[str, Any] | None:
+    """The scan's summary, if this version wrote it for this very image and no main file has since gone."""
+    stem = output_stem(scan)
+    summary = read_summary(folder / f"{stem}{SUMMARY}")
+    if not summary or summary.get("version") != __version__ or not scan.exists():
+        return None
+    names = ["report.html", *(f"desc-{method}_thickness.nii.gz" for method in settings.methods)]
+    for atlas in settings.recorded["atlases"]:
+        names.append(f"atlas-{atlas}_dseg.nii.gz")
+        names += [f"atlas-{atlas}_desc-{method}_morph.tsv" for method in settings.methods]
+    whole = all((folder / f"{stem}_{name}").is_file() for name in names)
+    return summary if whole and summary.get("input", {}).get("sha256") == checksum(scan) else None
+
+
+@dataclass(frozen=True)
+class ScanTask:
+    scan: Path
+    folder: Path
+    settings: Settings
+    replace_namesake: bool = False  # may overwrite the results of another scan with the same name
+
+    @property
+    def label(self) -> str:
+        return str(self.scan)
+
+    @property
+    def places(self) -> list[tuple[Path, str]]:
+        return [(self.folder, output_stem(self.scan))]
+
+    def is_finished(self) -> bool:
+        summary = finished_summary(self.scan, self.folder, self.settings)
+        return summary is not None and summary.get("settings") == self.settings.recorded
+
+    def perform(self, threads: int | None, listener: Listener | None = None) -> None:
+        from corthick.pipelines.single import run
+        from corthick.runtime import limit_threads
+
+        # A path can hold a person's name, so the summary keeps only its checksum.
+        origin = hashlib.sha256(os.fsencode(self.scan.parent.resolve() / self.scan.name)).hexdigest()
+        self._refuse_namesake(origin)
+        chosen = self.settings
+        with limit_threads(threads):
+            result = run(
+                self.scan,
+                methods=chosen.methods,
+                atlases=chosen.atlases,
+                mask=chosen.mask,
+                threads=threads,
+                progress=listener,
+            )
+            self._refuse_namesake(origin)  # another job may have finished meanwhile
+            summary = {**result.summary, "input": {**result.summary["input"], "path_sha256": origin}}
+            replace(result, summary=summary).save(self.folder)
+
+    def _refuse_namesake(self, origin: str) -> None:
+        """A file that has changed is measured again, but a loop over */T1.nii must not keep only the last."""
+        earlier = (read_summary(self.folder / f"{output_stem(self.scan)}{SUMMARY}") or {}).get("input", {})
+        elsewhere = earlier.get("path_sha256", origin) != origin
+        if elsewhere and not self.replace_namesake and earlier.get("sha256") != checksum(self.scan):
+            raise InputError(
+                f"{self.scan}: {self.folder} holds the results of another scan with this name. Choose "
+                "another folder, give all the scans in one call, or replace those results with --force."
+            )
