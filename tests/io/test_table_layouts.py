@@ -8,9 +8,12 @@ from studies import REGIONS, thickness, write_result, write_results
 
 from corthick.cli.table import table as table_command
 from corthick.errors import InputError
+from corthick.io.output import write_files
 from corthick.io.table_layouts import LAYOUTS
 from corthick.io.table_notes import Notes
 from corthick.io.table_results import Selection, read_measures
+from corthick.pipelines.group import group
+from corthick.stats.question import Question
 
 
 def read(*sources, notes=None, **selection):
@@ -101,6 +104,25 @@ def test_scans_of_one_name_are_told_apart_by_their_folders(tmp_path, values):
     for person in "ab":
         write_result(tmp_path / person, "T1", values.iloc[0])
     assert read(tmp_path, tmp_path / "a").values.index.tolist() == ["a/T1", "b/T1"]
+
+
+def test_callosal_results_are_read_and_asymmetry_keeps_its_sign(tmp_path):
+    for k in range(6):
+        files = {
+            "atlas-dk_desc-callosal_distance.tsv": f"name\tdistance_mean_mm\nlh_a\t60\nrh_a\t{61 + k}\n",
+            "atlas-dk_desc-callosal_asymmetry.tsv": f"name\tdistance_difference_mm\ninsula\t{-1 - k}\n",
+            "desc-callosal_summary.json": {
+                "format_version": 1,
+                "mean_distance_mm": {"left": 70, "right": 70 + k},
+            },
+        }
+        write_files(tmp_path / "results", {f"sub-{k}_{name}": content for name, content in files.items()})
+    assert read(tmp_path / "results", measure="distance").values.loc["sub-2"].tolist() == [60, 63, 70, 72]
+    table_command([tmp_path / "results"], tmp_path / "t.tsv", "wide", measure="asymmetry")
+    for source in "results", "t.tsv":
+        result = group([tmp_path / source], None, Question(), selection=Selection(measure="asymmetry"))
+        effects = result.findings.tables["regions"].set_index("name")["effect"]
+        assert effects.to_dict() == pytest.approx({"insula": -3.5, "cortex": -2.5})
 
 
 def foreign(tmp_path, text):

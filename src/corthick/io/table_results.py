@@ -174,10 +174,12 @@ def _gather(folders: Sequence[Path], selection: Selection, notes: Notes) -> Meas
     key = kind, atlas, method
     notes.leave_out([s.scan for s in scans if key not in s.tables], f"not measured with {method} on {atlas}")
     scans = [scan for scan in scans if key in scan.tables]
-    _note_mixtures(scans, notes)
+    _note_mixtures(scans, atlas, notes)
     values, extras = {}, {}
     for scan in scans:
         values[scan.scan], extras[scan.scan] = _read_scan(scan.folder / scan.tables[key], column, measure)
+        if kind != "morph":
+            values[scan.scan] |= _whole_callosal(scan.summary, measure)
         icv = (scan.summary.get("volumes_mm3") or {}).get("intracranial")
         sha256 = (scan.summary.get("input") or {}).get("sha256")
         extras[scan.scan] |= {
@@ -193,7 +195,19 @@ def _gather(folders: Sequence[Path], selection: Selection, notes: Notes) -> Meas
     return Measures(next(frames), next(frames), measure, atlas, method, maps)
 
 
-def _note_mixtures(scans: list[Finished], notes: Notes) -> None:
+def _whole_callosal(summary: dict[str, Any], measure: str) -> dict[str, float]:
+    left, right = (float(summary["mean_distance_mm"][side] or "nan") for side in ("left", "right"))
+    return {"cortex": left - right} if measure == "asymmetry" else {"lh_cortex": left, "rh_cortex": right}
+
+
+def _note_mixtures(scans: list[Finished], atlas: str, notes: Notes) -> None:
+    """Settings that shift the values would pass for differences between people."""
+    settings = [scan.summary.get("settings", {}) for scan in scans]
+    if len({own.get("atlas_sha256", {}).get(atlas) for own in settings}) > 1:
+        raise InputError(f"Different label images were used under the name {atlas}. Run all scans with one.")
+    for name in ("cost", "path_method"):
+        if len(used := {str(own.get(name)) for own in settings}) > 1:
+            notes.add(f"The scans were measured with different settings of {name}: {some(sorted(used))}.")
     versions = sorted({str(scan.summary.get("version")) for scan in scans})
     if len(versions) > 1:
         notes.add(

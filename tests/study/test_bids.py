@@ -1,0 +1,97 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+from corthick.study.bids import describe_derivatives
+
+SCANS = [
+    "sub-01/ses-a/anat/sub-01_ses-a_run-1_T1w.nii.gz",
+    "sub-01/ses-a/anat/sub-01_ses-a_run-2_T1w.nii.gz",
+    "sub-01/ses-b/anat/sub-01_ses-b_T1w.nii",
+    "sub-02/anat/sub-02_acq-fast_part-mag_T1w.nii.gz",
+    "sub-03/anat/sub-03_T1w.nii.gz",
+]
+NO_SCANS = [
+    "sub-02/anat/sub-02_acq-fast_part-phase_T1w.nii.gz",
+    "sub-02/anat/sub-02_T1w.json",
+    "sub-02/anat/._sub-02_T1w.nii.gz",
+    "sub-04/anat/sub-04_T2w.nii.gz",
+    "derivatives/other/sub-01/anat/sub-01_desc-preproc_T1w.nii.gz",
+]
+
+
+@pytest.fixture
+def dataset(tmp_path):
+    root = tmp_path / "raw"
+    for name in SCANS + NO_SCANS:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(name)
+    (root / "dataset_description.json").write_text('{"Name": "raw", "BIDSVersion": "1.10.0"}')
+    (root / "participants.tsv").write_text("participant_id\tsex\nsub-01\tF\nsub-02\tM\n")
+    (root / "sub-01/sub-01_sessions.tsv").write_text("session_id\tage\nses-a\t70\nses-b\t71.5\n")
+    return root
+
+
+def test_every_session_and_run_lands_in_its_own_folder(dataset, corthick, measured):
+    output = dataset / "derivatives/corthick"
+    (dataset / SCANS[-1]).write_text("bad")
+    code, said = corthick("bids", dataset, output, "participant")
+    assert code == 1 and "4 measured" in said and "sub-04" in said
+    assert measured == [dataset / name for name in SCANS]
+    assert all((output / f"{name.partition('_T1w')[0]}_summary.json").exists() for name in SCANS[:-1])
+    description = json.loads((output / "dataset_description.json").read_text())
+    assert (description["DatasetType"], description["GeneratedBy"][0]["Name"]) == ("derivative", "corthick")
+    assert "no head" in (output / "study.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "chosen"),
+    [
+        ("--participant-label 02 sub-03", [3, 4]),
+        ("--participant_label 02 --participant_label 03", [3, 4]),
+        ("--participant-label 01,02 --session-label b", [2]),
+    ],
+)
+def test_labels_choose_the_scans(dataset, tmp_path, corthick, measured, options, chosen):
+    assert corthick("bids", dataset, tmp_path / "out", "participant", *options.split(), "--quiet") == (0, "")
+    assert measured == [dataset / SCANS[k] for k in chosen]
+
+
+def test_the_group_level_gathers_what_separate_jobs_measured(dataset, tmp_path, corthick, measured):
+    for label in "01", "02":
+        corthick("bids", dataset, tmp_path / "out", "participant", "--participant-label", label)
+    code, said = corthick("bids", dataset, tmp_path / "out", "group")
+    assert code == 0 and "Not measured (1): sub-03" in said
+    table = pd.read_csv(tmp_path / "out/group/atlas-dk_desc-laplace_thickness.tsv", sep="\t")
+    assert table["participant_id"].tolist() == ["sub-01"] * 3 + ["sub-02"]
+    assert table.loc[:, "lh_bankssts":"rh_insula"].count().tolist() == [4] * 68
+    assert (tmp_path / "out/group/visits.tsv").read_text().split() == [
+        *("participant_id", "session_id", "age", "sex"),
+        *("sub-01", "ses-a", "70", "F", "sub-01", "ses-b", "71.5", "F", "sub-02", "n/a", "n/a", "M"),
+    ]
+
+
+def test_jobs_may_describe_one_folder_at_once(dataset, tmp_path):
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda _: describe_derivatives(tmp_path / "out", dataset), range(24)))
+    assert json.loads((tmp_path / "out/dataset_description.json").read_text())["DatasetType"] == "derivative"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("raw out participant --participant-label 09", "no participant sub-09"),
+        ("raw out participant --participant-label 04", "no anat/"),
+        ("raw out participant 01", "Unexpected '01'"),
+        ("raw raw participant", "another dataset"),
+        ("raw/sub-01 out participant", "not a BIDS dataset"),
+        ("raw out group", "participant level first"),
+    ],
+)
+def test_a_wrong_call_is_refused(dataset, corthick, measured, monkeypatch, words, cause):
+    monkeypatch.chdir(dataset.parent)
+    code, said = corthick("bids", *words.split())
+    assert code == 2 and cause in said
+    assert not measured
