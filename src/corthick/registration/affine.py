@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from corthick.filters.morphology import grow, shrink
+from corthick.filters.morphology import grow
 from corthick.filters.sampling import as_float, resample, sample
 from corthick.filters.smoothing import downsample, gaussian
 from corthick.runtime import parallel_kernel, prange
@@ -18,12 +19,12 @@ PITCHES_DEGREES = (-40, -20, 0, 20, 40)
 TURNS_DEGREES = (-22, 0, 22)
 SIZES = (0.8, 0.92)  # of the template, which is larger than most heads
 # Each attempt's smoothness of the brightness correction, and how many poses of each size it refines.
-ATTEMPTS = ((25.0, 2), (16.0, 8), (8.0, 8))
+ATTEMPTS = ((25.0, 2), (10.0, 8))
 CONVINCING = 0.65  # the local correlation at which to stop trying
 WINDOW_MM = 12.0
 STRIDE = 2.0  # folds that do not match make Gauss-Newton steps too short
 LEAST_OVERLAP = 0.4
-INTERIOR_MM = 8.0
+SCALP_MM = 10.0
 RIM_MM = 2.0  # the dark rim round the template's brain matches bone, or a stripped background
 
 
@@ -60,12 +61,11 @@ def _even_out(scan: Volume, sigma_mm: float) -> Volume:
     return Volume(np.minimum(image / local, 1.5), grid.affine)
 
 
-def _level(template: Volume, scan: Volume, step_mm: float, sigma_mm: float, *, outline: bool) -> _Level:
+def _level(template: Volume, scan: Volume, step_mm: float, sigma_mm: float) -> _Level:
     spacing = template.grid.spacing_mm
     stride = round(step_mm / spacing[0])
     brain = template.data > 0
-    mask = grow(brain, spacing, RIM_MM) if outline else shrink(brain, spacing, INTERIOR_MM)
-    mask = mask[::stride, ::stride, ::stride]
+    mask = grow(brain, spacing, RIM_MM)[::stride, ::stride, ::stride]
     indices = np.argwhere(mask) * stride
     values = gaussian(template.data, sigma_mm / spacing)[tuple(indices.T)]
     smooth = gaussian(scan.data, sigma_mm / scan.grid.spacing_mm)
@@ -162,20 +162,43 @@ def head_like(affine: Array) -> bool:
     return bool(np.linalg.det(affine) > 0 and stretch[2] > 0.55 and stretch[0] < min(1.35, 1.6 * stretch[2]))
 
 
+def _without_scalp(volume: Volume) -> Volume:
+    """A grey-level opening, which leaves the brain and darkens every thinner layer round it."""
+    return Volume(
+        ndimage.grey_opening(volume.data, round(SCALP_MM / volume.grid.spacing_mm[0])), volume.affine
+    )
+
+
+def _pulled_in(affine: Array, points_mm: Array) -> list[Array]:
+    """The affine with each side of the brain in turn moved inward, as from the scalp to the cortex."""
+    moved = []
+    for axis, end in product(range(3), (points_mm.min(0), points_mm.max(0))):
+        squeeze = np.eye(4)
+        squeeze[axis, axis] = 1 - 1.3 * SCALP_MM / np.ptp(points_mm[:, axis])
+        squeeze[axis, 3] = (1 - squeeze[axis, axis]) * end[axis]
+        moved.append(affine @ squeeze)
+    return moved
+
+
+def _best(fits: list[AffineFit]) -> AffineFit:
+    plausible = [fit for fit in fits if head_like(fit.to_scan)]
+    return max(plausible, key=lambda fit: fit.correlation, default=AffineFit(np.eye(4), -1.0))
+
+
 def find_brain(scan: Volume, template: Volume) -> AffineFit:
     """Align a brain-only template (2 mm voxels) to a whole head or a stripped brain, from any position."""
     small = scan.grid.with_spacing(2.0)
     scan, best = Volume(np.maximum(downsample(scan, small), 0), small.affine), AffineFit(np.eye(4), -1.0)
+    opened = _without_scalp(scan)
     for sigma_mm, candidates in ATTEMPTS:
+        # Left in, the scalp would attract the template's outline wherever the skull is thin.
+        blob = _level(_without_scalp(template), _even_out(opened, sigma_mm), 8.0, 4.0)
         evened = _even_out(scan, sigma_mm)
-        coarse, interior = (_level(template, evened, 6.0, 3.0, outline=outline) for outline in (True, False))
-        # The outline comes last: it would settle on the scalp wherever the skull is thin.
-        fits = [_refine(interior, affine, 20) for affine in _search(coarse, candidates)]
-        fits = [fit for fit in fits if head_like(fit.to_scan)]
-        if fits:
-            start = _refine(coarse, max(fits, key=lambda fit: fit.correlation).to_scan, 15).to_scan
-            fit = _refine(_level(template, evened, 4.0, 1.5, outline=True), start, 15)
-            best = fit if fit.correlation > best.correlation and head_like(fit.to_scan) else best
+        coarse = _level(template, evened, 6.0, 3.0)
+        fit = _best([_refine(coarse, _refine(blob, a, 12).to_scan, 8) for a in _search(blob, candidates)])
+        for _ in range(2):
+            fit = _best([fit, *(_refine(coarse, a, 6) for a in _pulled_in(fit.to_scan, coarse.points_mm))])
+        best = _best([best, _refine(_level(template, evened, 4.0, 1.5), fit.to_scan, 15)])
         if best.correlation >= CONVINCING:
             break
     return best

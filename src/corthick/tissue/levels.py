@@ -18,6 +18,7 @@ WHITE_SIGMA_MM = 5.0
 GREY_SIGMA_MM = 7.0
 FLATNESS = 0.1  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
 ROUNDS = 2
+PURE_CSF_MM3 = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,16 @@ def noise_sd(image: Array, white: Array) -> float:
     return float(1.4826 * np.median(abs(residual)) / 0.95)
 
 
-def weighted_median(values: Array, weights: Array) -> float:
-    counts, edges = np.histogram(values, 512, weights=weights)
-    return float(np.interp(0.5, np.append(0, counts.cumsum() / counts.sum()), edges))
+def pure_csf(image: Array, grid: Grid, enclosed: Array) -> float:
+    """The intensity of the darkest fluid inside the brain.
+
+    A young brain has almost no pure CSF, so a class mean or median would be far too bright, and
+    would thin its cortex against that of an old one.
+    """
+    inside = enclosed & erode(image > 0, 2)
+    smooth, values = gaussian(image, 0.8 / grid.spacing_mm)[inside], image[inside]
+    count = min(round(PURE_CSF_MM3 / grid.voxel_mm3), len(values) - 1)
+    return float(np.median(values[np.argpartition(smooth, count)[: count + 1]]))
 
 
 def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, means: Array) -> PureTissues:
@@ -57,7 +65,7 @@ def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, m
 
     `enclosed` is the inside of the brain, where what is dark is CSF and not bone.
     """
-    csf, gm, wm = map(float, means)
+    csf, gm, wm = pure_csf(image, grid, enclosed), float(means[1]), float(means[2])
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
     sigma = 0.7 * np.maximum(1 / grid.spacing_mm, 1)
     variance = np.maximum(gaussian(image**2, sigma) - gaussian(image, sigma) ** 2, 0)
@@ -72,8 +80,6 @@ def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, m
             even * erode(white) * np.clip((levels - 2.5) / 0.3, 0, 1) * np.where(mantle, 1, np.float32(0.1))
         )
         grey_weight = even * mantle * (depth <= 3) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
-        fluid = enclosed & (levels < 1.4) & (image > 0)
-        csf = weighted_median(image[fluid], even[fluid]) if fluid.any() else csf
         white_field = local_mean(image, white_weight, grid, WHITE_SIGMA_MM)
         grey_field = local_mean(image / white_field, grey_weight, grid, GREY_SIGMA_MM) * white_field
         pure = PureTissues(csf, grey_field, white_field)

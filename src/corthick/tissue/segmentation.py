@@ -46,7 +46,7 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         image = denoise(image, np.float32(noise) * np.clip(typical_bias / head.bias, 0.3, 3))
     with steps("partial volumes"):
         image *= (head.scan.data > 0) if mask is None else mask
-        enclosed = shrink(fill_holes(dilate(structures > 0, 2)), grid.spacing_mm, 5.0)
+        enclosed = (zones == Zone.CORE) | erode(dilate(structures > 0, 3), 7)
         pure = find_pure_tissues(image, grid, zones, enclosed, head.means)
         mantle = structures == Structure.CORTEX
         contrast = 1 - float(np.median((pure.gm / pure.wm)[mantle]))
