@@ -54,7 +54,7 @@ def _below(limit: float) -> tuple[float, float]:
 
 LIMITS = (
     Limit(
-        "contrast", "Grey-white contrast", ".0%", _above(0.15), _above(0.07),
+        "contrast", "Grey-white contrast", ".1%", _above(0.15), _above(0.07),
         "Contrast is low: grey matter is only {value} darker than white matter (expected {expected}).",
     ),
     Limit(
@@ -77,7 +77,7 @@ LIMITS = (
         "the regions may be misplaced.",
     ),
     Limit(
-        "covered", "Brain inside the image", ".0%", _above(0.97), _above(0.5),
+        "covered", "Brain inside the image", ".1%", _above(0.97), _above(0.5),
         "Only {value} of the brain is inside the image; whole-brain figures leave the rest out.",
     ),
     Limit(
