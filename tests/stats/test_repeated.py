@@ -50,6 +50,17 @@ def test_rates_a_year_are_recovered_in_each_group(tmp_path, time):
     result.save(tmp_path / "out")
 
 
+def test_visits_named_at_the_end_of_a_scan_find_their_rows(tmp_path):
+    values, people = study(["v1", "v2", "v3"])
+    people = people.assign(years=[0, 1, 3] * N, dx=np.repeat(["AD", "NC"], 15))
+    people.loc[0, "years"], people.loc[1:2, "dx"] = None, None  # the only row with a group has no time
+    expected = analyse(tmp_path, values, people, change="years", compare="dx")
+    assert set(regions(expected)["n"]) == {N - 1}
+    values.index = values.index.str.replace("sub-|ses-", "", regex=True)
+    found = analyse(tmp_path, values, people, change="years", compare="dx")
+    pd.testing.assert_frame_equal(regions(found), regions(expected))
+
+
 def test_correlations_within_people_are_pooled_by_fishers_z(tmp_path):
     values, people = study([1, 2, 3, 4, 5])
     people["mmse"] = np.random.default_rng(3).normal(25, 3, 5 * N)

@@ -64,7 +64,7 @@ def bids(
     scans = dataset.find_scans(bids_dir.absolute(), labels, session_label or [], notes)
     settings = check_settings(method or ["laplace"], atlas or ["dk"])
     tasks = [ScanTask(scan.path, output.absolute() / scan.folder, settings, True) for scan in scans]
-    dataset.describe_derivatives(output, bids_dir)
+    dataset.describe_derivatives(output, bids_dir, settings.atlases)
     print_notes(notes.lines, quiet)
     failures = measure_all(tasks, jobs=jobs, threads=threads, scheduler=scheduler, force=force, quiet=quiet)
     if not labels:  # the jobs of an array leave the page to the group level

@@ -57,7 +57,7 @@ class GroupResult:
         people = self.findings.people
         if people:
             about = people.variables.drop(columns=self.findings.question.repeated or [])
-            files["people.tsv"] = pd.concat([about, self.findings.values], axis=1).reset_index(
+            files["tested.tsv"] = pd.concat([about, self.findings.values], axis=1).reset_index(
                 allow_duplicates=True
             )
         files["left_out.tsv"] = pd.DataFrame(self.notes.left_out, columns=["what", "why"])
@@ -130,7 +130,7 @@ def _trusted(measures: Measures, keep_failed: bool, notes: Notes) -> Measures:
     verdicts = measures.extras.get("quality", pd.Series(None, measures.values.index, object))
     doubtful = verdicts.index[verdicts.isin(["check", "failed"] if keep_failed else ["check"])]
     if len(doubtful):
-        notes.add(f"Used {len(doubtful)} scans whose reports ask for a look: {some(doubtful)}.")
+        notes.add(f"Used, though their reports ask for a look ({len(doubtful)}): {some(doubtful)}.")
     failed = verdicts.index[(verdicts == "failed") & (not keep_failed)]
     if len(failed) == len(verdicts):
         raise InputError(

@@ -1,5 +1,6 @@
 """Joining scans to the people they belong to, and to what is known of them."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def join_participants(measures: Measures, file: ParticipantsFile, question: Ques
         )
     scans = measures.values.index.tolist()
     id_column, rows = _rows_of_scans(table, scans, file.id_column, notes)
-    person = _people(table, rows, id_column, file.person_column)
+    person = _people(table, rows, id_column, file.person_column, notes)
 
     variables, dated = pd.DataFrame(index=rows.index), False
     for name in question.columns:
@@ -95,11 +96,14 @@ def _rows_of_scans(table: Table, scans: list[str], asked: str | None, notes: Not
 
     session = table.find(*SESSION_COLUMNS) if plain(column) not in SCAN_COLUMNS else None
     visits = table.cells[session].map(ids.key).tolist() if session else None
-    pairs_found = []
+    pairs_found, loose = [], set(found.loose)
     for scan, positions in found.rows.items():
         if visits and (visit := ids.entity(scan, "ses")):
             own = [k for k in positions if visits[k] == ids.key(visit)]
             positions = own or [k for k in positions if not visits[k]]
+        elif visits and scan in loose:  # P01_visit2
+            ending = ids.key(re.split(r"[-_/. ]", scan)[-1])
+            positions = [k for k in positions if visits[k] == ending] or positions
         pairs_found += [(scan, table.cells.index[k]) for k in positions]
     rows = pd.Series([row for _, row in pairs_found], [scan for scan, _ in pairs_found], dtype=int)
     if rows.empty:
@@ -114,7 +118,7 @@ def _rows_of_scans(table: Table, scans: list[str], asked: str | None, notes: Not
     return column, rows
 
 
-def _people(table: Table, rows: pd.Series, id_column: str, asked: str | None) -> pd.Series:
+def _people(table: Table, rows: pd.Series, id_column: str, asked: str | None, notes: Notes) -> pd.Series:
     """Whose scan each is: by the column asked for, the scan's name, a column of people, or the id."""
     own = table.cells.loc[rows, id_column].tolist()
     column = table.column(asked) if asked else None
@@ -130,6 +134,10 @@ def _people(table: Table, rows: pd.Series, id_column: str, asked: str | None) ->
     by_id = [ids.named_person(scan) or first_id[scan] for scan in rows.index]
     by_column = [text or fallback for text, fallback in zip(stated, by_id, strict=True)]
     if asked or len(set(by_column)) < len(set(by_id)):
+        if not asked:
+            notes.add(
+                f"Scans that share a value of {column} are one person's. --person names another column."
+            )
         spelling = {ids.key(name): name for name in by_column}
         return pd.Series([spelling[ids.key(name)] for name in by_column], rows.index)
     return pd.Series(by_id, rows.index)
@@ -146,7 +154,7 @@ def _cells(table: Table, name: str, rows: pd.Series) -> pd.Series:
 
 def _complete(rows: pd.DataFrame, question: Question, notes: Notes) -> pd.DataFrame:
     """The scans with no value missing."""
-    for name in question.columns:
+    for name in question.columns:  # the column of visits comes first
         if question.repeated and name != question.repeated:
             # These describe the person, and are often filled in for one visit only.
             missing = rows[name].notna().groupby(rows[" person"]).transform("sum") == 0

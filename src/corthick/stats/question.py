@@ -31,6 +31,9 @@ class Question:
                 self.compare and self.correlate
             ),
             "Give --change or --within, not both.": self.change and self.within,
+            "One column cannot hold both the groups and the visits. For paired change give --change alone.": (
+                self.compare and self.compare.casefold() == (self.repeated or "").casefold()
+            ),
             "--reliability is an analysis of its own. Leave out the other questions and covariates.": (
                 self.reliability and self.columns
             ),
@@ -59,4 +62,4 @@ class Question:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(name for name in (self.tested, self.repeated, *self.covariates) if name))
+        return list(dict.fromkeys(name for name in (self.repeated, self.tested, *self.covariates) if name))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from corthick.atlas.labels import load_atlas
 from corthick.errors import InputError
 from corthick.io.identity import output_stem
 from corthick.io.output import write_files
@@ -18,7 +19,7 @@ from corthick.io.table_results import Selection, find_failures, find_finished, r
 from corthick.stats.ids import entity
 from corthick.version import __version__
 
-BIDS_VERSION = "1.10.0"
+BIDS_VERSION = "1.11.0"  # the first with the entity atlas-
 _DESCRIPTION = "dataset_description.json"
 # The standard has no names for these yet.
 _NOT_IN_BIDS = (
@@ -96,7 +97,7 @@ def find_scans(
     return scans
 
 
-def describe_derivatives(output: Path, source: Path) -> None:
+def describe_derivatives(output: Path, source: Path, atlases: Sequence[str] = ()) -> None:
     """Write the files at the top of the dataset. Jobs that share the folder all write the same bytes."""
     if output.resolve() == source.resolve() or ((output / _DESCRIPTION).exists() and not _is_ours(output)):
         raise InputError(
@@ -109,7 +110,7 @@ def describe_derivatives(output: Path, source: Path) -> None:
         "GeneratedBy": [{"Name": "corthick", "Version": __version__}],
         "SourceDatasets": [{"URL": source.resolve().as_uri()}],
     }
-    files = {
+    files: dict[str, object] = {
         "README": (
             "Cortical thickness, tissue fractions and regional tables that corthick measured from the\n"
             "T1-weighted scans of the dataset named in dataset_description.json. Lengths are in mm.\n"
@@ -121,6 +122,8 @@ def describe_derivatives(output: Path, source: Path) -> None:
     }
     # What a user has added to these, such as authors, stays.
     files = {name: content for name, content in files.items() if not (output / name).exists()}
+    for atlas in map(load_atlas, atlases):
+        files[f"atlas-{atlas.name}_dseg.tsv"] = atlas.regions[["index", "name"]]
     for name, content in (files | {_DESCRIPTION: _description(output) | description}).items():
         write_files(output, {name: content})  # singly, so that none is ever absent while another job looks
 
