@@ -9,6 +9,7 @@ from corthick.cli.callosal import callosal
 from corthick.cli.demo import demo
 from corthick.cli.distance import distance
 from corthick.cli.group import group
+from corthick.cli.longitudinal import longitudinal
 from corthick.cli.measure import measure
 from corthick.cli.power import power
 from corthick.cli.run import run
@@ -19,6 +20,7 @@ from corthick.version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command()(run)
+app.command()(longitudinal)
 app.command()(measure)
 app.command()(callosal)
 app.command()(distance)

@@ -1,0 +1,1 @@
+"""One person's scans measured together (Li 2010)."""
