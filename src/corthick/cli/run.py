@@ -19,6 +19,9 @@ def run(
     method: Methods = None,
     atlas: Atlases = None,
     mask: Annotated[Path | None, typer.Option(help="A brain mask on the scan's grid.")] = None,
+    gaussian_gm: Annotated[
+        bool, typer.Option("--gaussian-gm", help="Let `line` use a Gaussian of the intensity as its GM map.")
+    ] = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     force: Force = False,
@@ -33,7 +36,7 @@ def run(
     folders = result_folders(scans, output.absolute())
     if mask and len(folders) > 1:
         raise InputError(f"{mask}: a mask belongs to one scan. Run each scan with its own.")
-    settings = check_settings(method or ["laplace"], atlas or ["dk"], mask)
+    settings = check_settings(method or ["laplace"], atlas or ["dk"], mask, gaussian_gm=gaussian_gm)
     check_writable(output)
     if len(folders) == 1 and not scheduler:
         _run_here(ScanTask(scans[0], output, settings, force), threads, force, quiet)

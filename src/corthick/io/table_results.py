@@ -205,7 +205,7 @@ def _note_mixtures(scans: list[Finished], atlas: str, notes: Notes) -> None:
     settings = [scan.summary.get("settings", {}) for scan in scans]
     if len({own.get("atlas_sha256", {}).get(atlas) for own in settings}) > 1:
         raise InputError(f"Different label images were used under the name {atlas}. Run all scans with one.")
-    for name in ("cost", "path_method"):
+    for name in ("cost", "path_method", "gaussian_gm"):
         if len(used := {str(own.get(name)) for own in settings}) > 1:
             notes.add(f"The scans were measured with different settings of {name}: {some(sorted(used))}.")
     versions = sorted({str(scan.summary.get("version")) for scan in scans})

@@ -18,6 +18,7 @@ from corthick.pipelines.scan import Scan
 from corthick.pipelines.summary import summarise
 from corthick.progress import Steps
 from corthick.regions.agreement import compare_methods
+from corthick.regions.histograms import regional_histograms
 from corthick.regions.measurement import Measurement
 from corthick.tissue.anatomy import Anatomy
 from corthick.volume import Array, Volume
@@ -71,13 +72,21 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
         for atlas in measurement.labels:
             by_method = {method: measurement.tables[atlas, method] for method in measurement.thickness}
             tables[f"atlas-{atlas}_agreement.tsv"] = compare_methods(by_method)
+    if edge := measurement.thickness.get("edge"):
+        for atlas, labels in measurement.labels.items():
+            histograms = regional_histograms(edge, labels, measurement.tables[atlas, "edge"])
+            tables[f"atlas-{atlas}_desc-edge_histogram.tsv"] = histograms
     return tables
 
 
-def assemble(scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Steps) -> ScanResult:
+def assemble(
+    scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Steps, *, gaussian_gm: bool = False
+) -> ScanResult:
     with steps("outputs"):
         files = _images(scan, anatomy, measurement) | _tables(measurement)
     summary = summarise(scan, anatomy, measurement, steps)
+    if gaussian_gm:
+        summary["settings"]["gaussian_gm"] = True
     with steps("surfaces and report"):
         files |= display_files(scan.given.volume.grid, anatomy, measurement, summary, files)
     atlas, method = next(iter(measurement.tables))

@@ -10,6 +10,7 @@ from corthick.pipelines.scan import Scan, open_scan
 from corthick.progress import Listener, Steps
 from corthick.regions.measurement import Measurement, tabulate
 from corthick.runtime import limit_threads
+from corthick.thickness.line_probability import with_gaussian_probability
 from corthick.thickness.methods import check_methods, measure_cortex
 from corthick.tissue.anatomy import Anatomy
 from corthick.tissue.head import fit_head
@@ -23,12 +24,20 @@ def segment_scan(scan: Scan, steps: Steps) -> Anatomy:
 
 
 def measure_anatomy(
-    anatomy: Anatomy, methods: Sequence[str], atlases: Sequence[Atlas], steps: Steps
+    anatomy: Anatomy,
+    methods: Sequence[str],
+    atlases: Sequence[Atlas],
+    steps: Steps,
+    *,
+    gaussian_gm: bool = False,
 ) -> Measurement:
     maps = {}
     for method in methods:
         with steps(f"thickness ({method})"):
-            maps[method] = measure_cortex(anatomy.cortex, method)
+            cortex = anatomy.cortex
+            if gaussian_gm and method == "line":
+                cortex = with_gaussian_probability(cortex, anatomy.t1, anatomy.brain)
+            maps[method] = measure_cortex(cortex, method)
     with steps("regions"):
         return tabulate(anatomy, maps, atlases)
 
@@ -39,6 +48,7 @@ def run(
     methods: str | Iterable[str] = "laplace",
     atlases: str | PathLike[str] | Iterable[str | PathLike[str]] = "dk",
     mask: Source | None = None,
+    gaussian_gm: bool = False,
     threads: int | None = None,
     progress: Listener | None = None,
 ) -> ScanResult:
@@ -52,6 +62,8 @@ def run(
     atlases : one or more of "dk", "aal", "lobes" and paths of label images in MNI space
     mask : path or nibabel image, optional
         A brain mask on the scan's grid, in place of the automatic one.
+    gaussian_gm : bool
+        Let "line" integrate Aganj's Gaussian of the intensity instead of the GM fraction.
     threads : int, optional
         By default, the cores this process may use.
     progress : callable, optional
@@ -62,9 +74,10 @@ def run(
     InputError
         If the scan cannot be measured. The message gives the cause and the remedy.
     """
-    steps, chosen = Steps(progress), check_methods(methods)
+    steps, chosen = Steps(progress), check_methods(methods, gaussian_gm=gaussian_gm)
     with limit_threads(threads):
         with steps("reading"):
             label_sets, opened = load_atlases(atlases), open_scan(scan, chosen, mask)
         anatomy = segment_scan(opened, steps)
-        return assemble(opened, anatomy, measure_anatomy(anatomy, chosen, label_sets, steps), steps)
+        measurement = measure_anatomy(anatomy, chosen, label_sets, steps, gaussian_gm=gaussian_gm)
+        return assemble(opened, anatomy, measurement, steps, gaussian_gm=gaussian_gm)

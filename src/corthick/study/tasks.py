@@ -24,18 +24,22 @@ class Settings:
     recorded: dict[str, Any]  # as a summary's "settings" has them
 
 
-def check_settings(methods: Sequence[str], atlases: Sequence[str], mask: Path | None = None) -> Settings:
+def check_settings(
+    methods: Sequence[str], atlases: Sequence[str], mask: Path | None = None, *, gaussian_gm: bool = False
+) -> Settings:
     """Refuse a wrong setting once, and not once a scan."""
     from corthick.atlas.labels import load_atlases
     from corthick.thickness.methods import check_methods
 
-    chosen, loaded = check_methods(methods), load_atlases(atlases)
+    chosen, loaded = check_methods(methods, gaussian_gm=gaussian_gm), load_atlases(atlases)
     recorded = {
         "methods": list(chosen),
         "atlases": [atlas.name for atlas in loaded],
         "atlas_sha256": {atlas.name: atlas.sha256 for atlas in loaded if atlas.source},
         "mask_sha256": checksum(mask) if mask else None,
     }
+    if gaussian_gm:
+        recorded["gaussian_gm"] = True
     named = tuple(str(atlas.source.absolute()) if atlas.source else atlas.name for atlas in loaded)
     return Settings(chosen, named, mask.absolute() if mask else None, recorded)
 
@@ -87,6 +91,7 @@ class ScanTask:
                 methods=chosen.methods,
                 atlases=chosen.atlases,
                 mask=chosen.mask,
+                gaussian_gm="gaussian_gm" in chosen.recorded,
                 threads=threads,
                 progress=listener,
             )

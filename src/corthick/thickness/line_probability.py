@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from skimage.filters import threshold_multiotsu
 
 from corthick.errors import InputError
 from corthick.filters.morphology import dilate, erode
@@ -17,6 +16,8 @@ FEWEST_SAMPLES = 20
 
 def tissue_means(t1: Array, brain: Array) -> tuple[float, float]:
     """The intensities of pure GM and WM, from voxels that lie inside their class; the paper picks by hand."""
+    from skimage.filters import threshold_multiotsu
+
     smooth = gaussian(t1, 0.5)
     values = smooth[brain]
     try:

@@ -10,12 +10,14 @@ from corthick.tissue.cortex import Cortex
 METHODS = ("laplace", "line", "edge", "eulerian")
 
 
-def check_methods(names: str | Iterable[str]) -> tuple[str, ...]:
+def check_methods(names: str | Iterable[str], *, gaussian_gm: bool = False) -> tuple[str, ...]:
     """The names without repeats, or InputError."""
     chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
     if not chosen or not set(chosen) <= set(METHODS):
         unknown = ", ".join(repr(name) for name in chosen if name not in METHODS) or "(none given)"
         raise InputError(f"Unknown method {unknown}. Choose from {', '.join(METHODS)}.")
+    if gaussian_gm and "line" not in chosen:
+        raise InputError("Only the line method uses the Gaussian GM map. Add --method line.")
     return chosen
 
 
