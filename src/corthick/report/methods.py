@@ -39,16 +39,19 @@ _ATLASES = {
 }
 
 
-def methods_paragraph(methods: Sequence[str], atlases: Sequence[str], *, own_mask: bool = False) -> str:
+def methods_paragraph(
+    methods: Sequence[str], atlases: Sequence[str], *, own_mask: bool = False, gaussian_gm: bool = False
+) -> str:
     brain = "A brain mask was supplied" if own_mask else "The brain was extracted"
     regions = dict.fromkeys(_ATLASES.get(atlas, f"the atlas {atlas}") for atlas in atlases)
+    soft_map = "Line integrals used a Gaussian of the intensity in place of the fraction. " * gaussian_gm
     return (
         f"Cortical thickness was measured from T1-weighted MRI with corthick {__version__}. The ICBM152 "
         "2009a symmetric template (Fonov et al., 2009) was registered to each scan, affinely and then "
         f"non-rigidly. {brain}, tissues were classified by expectation-maximisation with template priors "
         "and bias-field correction, and tissue fractions were estimated in mixed voxels (after Acosta et "
         f"al., 2009). Thickness was defined as {'; and as '.join(_DEFINITIONS[name] for name in methods)}. "
-        f"Regional means, weighted by area, were taken in {' and '.join(regions)}."
+        f"{soft_map}Regional means, weighted by area, were taken in {' and '.join(regions)}."
     )
 
 

@@ -69,7 +69,10 @@ def scan_page(
 
     slices, settings = outlined_slices(anatomy), summary["settings"]
     paragraph = methods_paragraph(
-        settings["methods"], settings["atlases"], own_mask=bool(settings["mask_sha256"])
+        settings["methods"],
+        settings["atlases"],
+        own_mask=bool(settings["mask_sha256"]),
+        gaussian_gm="gaussian_gm" in settings,
     )
     return render(
         "scan.html",
