@@ -17,6 +17,8 @@ _NOT_CEREBRAL_WHITE = (Structure.DEEP_GREY, Structure.HIPPOCAMPUS, Structure.CER
 _REGISTRATION_ERROR_MM = 2.0
 _FORNIX_HALF_WIDTH_MM = 5.0
 _SEED_DEPTH_VOXELS = 1.5  # so that the seeds have no gap, however the surface cuts the grid
+# This near, white matter belongs to both sides and cortex to neither, so that rounding favours no side.
+_ON_SURFACE_MM = 0.01
 _FURTHEST_CORTEX_MM = 15.0  # from white matter that was reached; cortex beyond that has lost its own
 
 
@@ -81,8 +83,8 @@ def measure_hemisphere(
     grid = Grid(white.shape, anatomy.grid.affine @ mirror)
     axes_mm = grid.affine[:3, :3]
     depth_mm = -offsets_mm[turn] if left else offsets_mm
-    own = depth_mm > 0
-    white, gm = white[turn] & own, anatomy.cortex.gm[turn]
+    own = depth_mm > _ON_SURFACE_MM
+    white, gm = white[turn] & (depth_mm > -_ON_SURFACE_MM), anatomy.cortex.gm[turn]
     seeds = _seeds(section, grid, white, depth_mm)
     if not len(seeds.voxels):
         return None

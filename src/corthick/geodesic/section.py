@@ -19,6 +19,8 @@ _ACROSS_MM = np.array([-1.5, -0.75, 0.0, 0.75, 1.5])  # wider than the septum, w
 _LEEWAY_MM = 6.0  # how far from the template's callosum a person's may lie
 _FORNIX_BEYOND_MM = 3.0  # white matter this far under the template's callosum is something else
 _MASK_HALF_WIDTH_MM = 2.5  # as FreeSurfer's callosal labels
+_FORNIX_DEPTH_MM = 25.0
+_CURL = 0.5  # under 1, so that no place in the body of the arch can pass for an end
 _BEND_MM = 3.0  # how closely the surface follows a given section
 
 
@@ -62,9 +64,13 @@ class Section:
             paths = find_paths(Seeds(peak, peak.astype(float)), arch, CELL_MM * np.eye(3))
             return paths.image(paths.length_mm)
 
-        from_rostrum = from_peak(from_peak(np.where(arch, -np.arange(cells.shape[0])[:, None], np.nan)))[0]
+        # Both ends curl inwards, so an end is far from the other one and also towards the middle.
+        forward_mm = CELL_MM * np.arange(cells.shape[0])[:, None]
+        from_rostrum = from_peak(from_peak(np.where(arch, -forward_mm, np.nan)) - _CURL * forward_mm)
+        from_splenium = from_peak(from_rostrum + _CURL * forward_mm)
+        along = (from_rostrum / np.maximum(from_rostrum + from_splenium, CELL_MM))[0]
         nearest = ndimage.distance_transform_edt(~arch[0], return_distances=False, return_indices=True)
-        return np.where(cells, from_rostrum[tuple(nearest)] / max(np.nanmax(from_rostrum), CELL_MM), np.nan)
+        return np.where(cells, along[tuple(nearest)], np.nan)
 
 
 def _white_share(anatomy: Anatomy) -> Array:
@@ -104,7 +110,10 @@ def find_section(anatomy: Anatomy, midline: Midline) -> Section:
     away_mm = ndimage.distance_transform_edt(~expected, CELL_MM)
     markers = np.zeros(white.shape, np.int32)
     markers[ndimage.binary_erosion(expected)] = 1
-    markers[convex_hull_image(expected) & (away_mm > _FORNIX_BEYOND_MM)] = 2
+    under_arch = expected.copy()
+    forward, up = np.argwhere(expected).mean(axis=0).astype(int)
+    under_arch[forward, max(up - round(_FORNIX_DEPTH_MM / CELL_MM), 0)] = True  # an arch can be nearly flat
+    markers[convex_hull_image(under_arch) & (away_mm > _FORNIX_BEYOND_MM)] = 2
     cells = watershed(-grey_levels, markers * solid, mask=solid & (away_mm <= _LEEWAY_MM)) == 1
     cells = ndimage.binary_opening(cells, np.ones((2, 2)))
     rim = ndimage.binary_dilation(cells) & ~solid

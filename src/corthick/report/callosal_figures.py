@@ -106,6 +106,7 @@ def section_figure(anatomy: Anatomy, found: Asymmetry) -> str:
         fed = section.cells & (areas > 0)
         below[2].plot(section.positions[fed], means[fed], ".", color=colour, markersize=4, label=name)
     below[2].set(xlim=(1, 0), xlabel="Place along the arch", ylabel="Mean distance, mm")
+    below[2].set_box_aspect(0.6)
     below[2].spines[["top", "right"]].set_visible(False)
     below[2].legend(frameon=False)
     return _uri(figure)
