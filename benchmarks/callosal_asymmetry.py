@@ -85,7 +85,8 @@ def rescan(data, cost):
         rows.append(asymmetries(result))
         summary = result.summary
         print(
-            f"{name}: {summary['quality']['verdict']}, left minus right {summary['distance_difference_mm']:+.2f} mm, "
+            f"{name}: {summary['quality']['verdict']}, "
+            f"left minus right {summary['distance_difference_mm']:+.2f} mm, "
             f"distance step {summary['seconds']['callosal distances']:.1f} s",
             flush=True,
         )

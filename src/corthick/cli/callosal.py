@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,7 +30,7 @@ def callosal(
 
     check_writable(output)
     with show_steps(scan.name, quiet) as listener:
-        options = {"section": section, "atlases": atlas or "dk", "mask": mask}
+        options: dict[str, Any] = {"section": section, "atlases": atlas or "dk", "mask": mask}
         result = measure(scan, cost=cost, method=method, threads=threads, progress=listener, **options)
         result.save(output)
     if quiet:

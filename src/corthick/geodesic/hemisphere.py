@@ -109,7 +109,7 @@ def measure_hemisphere(
     if left:
         voxels[:, 0] = white.shape[0] - 1 - voxels[:, 0]
     return Hemisphere(
-        np.ravel_multi_index(tuple(voxels.T), white.shape),
+        np.asarray(np.ravel_multi_index(tuple(voxels.T), white.shape)),
         paths.length_mm[foot_nodes][foot],
         places[foot],
         white_mm[turn],

@@ -44,7 +44,7 @@ class Section:
         return lattice_values(self.share, places) > 0.5
 
     def fans_out_to(self, located: Array) -> Array:
-        """Which points (from `Midline.locate`) the section reaches by leaving the surface at 45 degrees or more."""
+        """Which points (from `Midline.locate`) lie beside the section, give or take 45 degrees."""
         away_mm = ndimage.distance_transform_edt(~self.cells, CELL_MM)
         return lattice_values(away_mm, located[:, 1:]) <= CELL_MM / 2 + np.abs(located[:, 0])
 

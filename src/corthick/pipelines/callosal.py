@@ -131,7 +131,7 @@ def _place_section(anatomy: Anatomy, drawn: Input | None) -> tuple[Section, dict
     points_mm = grid.to_world(np.argwhere(drawn.volume.data > 0))
     if (off_mm := np.abs(midline.locate(points_mm)[:, 0]).mean()) > _FURTHEST_SECTION_MM:
         raise InputError(
-            f"{drawn.label}: it lies {off_mm:.0f} mm from the midline on average. Give a mid-sagittal section."
+            f"{drawn.label}: it lies {off_mm:.0f} mm from the midline. Give a mid-sagittal section."
         )
     section, shifts_mm = given_section(midline, points_mm, grid.affine[:3, :3])
     return section, {"section_offset_mm": float(abs(shifts_mm.mean()))}
@@ -156,8 +156,8 @@ def measure_callosal(
         found = compare_hemispheres(anatomy, section, thickness.area_mm2, cost_model=cost, method=method)
     if found is None:
         raise InputError(
-            f"{(drawn or scan.given).label}: no corpus callosum that joins the white matter of both hemispheres "
-            f"was found{' there' if drawn else ''}. If the scan shows one, mark it and give that as the section."
+            f"{(drawn or scan.given).label}: it shows no corpus callosum that joins the white matter of both "
+            "hemispheres. If the scan has one, mark it and give that mask as the section."
         )
     with steps("outputs"):
         on_cortex, paths = found.distance_map(with_white=False), found.sample_paths(PATHS_A_SIDE)

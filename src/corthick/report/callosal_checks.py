@@ -18,12 +18,12 @@ _LIMITS = (
         "The callosal section is broken: its largest piece is {value} of it (expected {expected}).",
     ),
     Limit(
-        "section_offset_mm", "Supplied section from the fissure, mm", ".1f", (-math.inf, 0.5), (-math.inf, 3.0),
+        "section_offset_mm", "Supplied section from the fissure, mm", ".1f", (0, 0.5), (0, 3.0),
         "The supplied section lies {value} mm from the fissure (expected {expected}), which shifts every "
         "left-right difference by twice that.",
     ),
     Limit(
-        "cortex_reached", "Cortex that paths reach, on the worse side", ".1%", (0.98, math.inf), (0.8, math.inf),
+        "cortex_reached", "Cortex reached, on the worse side", ".1%", (0.98, math.inf), (0.8, math.inf),
         "Paths reach only {value} of one hemisphere's cortex (expected {expected}): white matter is cut off.",
     ),
     Limit(

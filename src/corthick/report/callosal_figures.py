@@ -76,7 +76,7 @@ def section_figure(anatomy: Anatomy, found: Asymmetry) -> str:
     )
     above[0].contour(section.share[wide].T, [0.5], colors=_PATH, linewidths=1)
     across = np.arange(-40, 41)
-    cuts = (("Coronal", np.s_[forward, wide[1]]), ("Axial", np.s_[wide[0], up]))
+    cuts: Any = (("Coronal", np.s_[forward, wide[1]]), ("Axial", np.s_[wide[0], up]))
     for axes, (title, cut) in zip(above[1:], cuts, strict=True):
         _show(
             axes,
