@@ -1,8 +1,9 @@
 """The papers' experiments, with our figures beside theirs.
 
-    python benchmarks/papers.py DATA [shell spiky parabola brainweb]
+    python benchmarks/papers.py DATA [shell spiky parabola brainweb slices]
 
-DATA holds `brainweb/` (t1, gm, wm and csf as .nii.gz, fractions from 0 to 255).
+DATA holds `brainweb/` (t1, gm, wm and csf as .nii.gz, fractions from 0 to 255) and
+`freesurfer/fs01_T1w.mgz`, a 1 mm head.
 """
 
 import argparse
@@ -13,7 +14,11 @@ import numpy as np
 from papers_shapes import SHELL_SPACINGS, parabola, shell, spiky_shell
 from skimage.transform import downscale_local_mean
 
+import corthick
 from corthick.filters.sampling import resample
+from corthick.pipelines.scan import open_scan
+from corthick.pipelines.single import segment_scan
+from corthick.progress import Steps
 from corthick.thickness.methods import METHODS, measure_cortex
 from corthick.tissue.cortex import Cortex
 from corthick.volume import Volume
@@ -82,9 +87,6 @@ def run_parabola(_):
 
 def run_brainweb(data):
     """Acosta's Table 1: RMS error of the fractions; ours at 2 mm with noise added, [his at 1 mm]."""
-    from corthick.io.images import read_image
-    from corthick.pipelines.single import segment_scan
-
     his = {1: (0.17, 0.02, 0.27), 3: (0.08, 0.01, 0.28), 5: (0.07, 0.02, 0.31), 7: (0.08, 0.05, 0.33)}
     his[9] = (0.10, 0.09, 0.35)
     scan = nib.load(data / "brainweb/t1.nii.gz")
@@ -96,19 +98,44 @@ def run_brainweb(data):
         noise = np.random.default_rng(percent).normal(
             0, percent / 100 * t1[true[1] > 0.99].mean(), (2, *t1.shape)
         )
-        noisy = read_image(nib.Nifti1Image(np.float32(np.hypot(t1 + noise[0], noise[1])), scan.affine))
-        anatomy = segment_scan(noisy)
+        noisy = open_scan(nib.Nifti1Image(np.float32(np.hypot(t1 + noise[0], noise[1])), scan.affine))
+        anatomy = segment_scan(noisy, Steps())
         cells = []
         for name, fraction, theirs in zip(tissues, true, paper, strict=True):
             error = (
-                resample(Volume(getattr(anatomy, name), anatomy.grid.affine), noisy.volume.grid) - fraction
+                resample(Volume(getattr(anatomy, name), anatomy.grid.affine), noisy.given.volume.grid)
+                - fraction
             )
             cells.append(f"{name.upper()} {np.sqrt(np.mean(error[mixed] ** 2)):.2f} [{theirs:.2f}]")
         print(f"  noise +{percent}%, mixed voxels: ", "  ".join(cells))
 
 
+def run_slices(data):
+    """Bromiley's slices: `edge` on a 1 mm scan averaged into thick slices, against the scan itself."""
+    scan = nib.as_closest_canonical(nib.load(data / "freesurfer/fs01_T1w.mgz"))
+    thin = corthick.run(scan, methods="edge").table
+    for name, block in {"3 mm axial": (1, 1, 3), "4 mm coronal": (1, 4, 1)}.items():
+        affine = scan.affine @ nib.affines.from_matvec(
+            np.diag(block).astype(float), (np.array(block) - 1) / 2
+        )
+        image = nib.Nifti1Image(downscale_local_mean(scan.get_fdata(dtype=np.float32), block), affine)
+        thick = corthick.run(image, methods="edge").table
+        for column in ("thickness_mean_mm", "thickness_median_mm"):
+            change = thick[column] - thin[column]
+            print(
+                f"  {name:12} {column:19} regions change by {change.mean():+.2f} ± {change.std():.2f} mm, "
+                f"r = {thick[column].corr(thin[column]):.2f}"
+            )
+
+
 if __name__ == "__main__":
-    experiments = {"shell": run_shell, "spiky": run_spiky, "parabola": run_parabola, "brainweb": run_brainweb}
+    experiments = {
+        "shell": run_shell,
+        "spiky": run_spiky,
+        "parabola": run_parabola,
+        "brainweb": run_brainweb,
+        "slices": run_slices,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

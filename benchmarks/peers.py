@@ -19,6 +19,9 @@ import pyezzi
 from papers_shapes import SHELL_MM, from_solids, shell
 from skimage.transform import downscale_local_mean
 
+from corthick.pipelines.scan import open_scan
+from corthick.pipelines.single import segment_scan
+from corthick.progress import Steps
 from corthick.thickness.methods import METHODS, measure_cortex
 
 
@@ -101,10 +104,7 @@ def run_phantoms():
 
 
 def run_brain(scan):
-    from corthick.io.images import read_image
-    from corthick.pipelines.single import segment_scan
-
-    cortex, seconds = segment_scan(read_image(scan)).cortex, {}
+    cortex, seconds = segment_scan(open_scan(scan), Steps()).cortex, {}
     print(f"{scan.name}: our fractions; there is no truth")
     for tool in (*METHODS, CAT, "pyezzi"):
         mm, line, seconds[tool] = timed(TOOLS[tool], cortex, cortex.gm > 0.5)

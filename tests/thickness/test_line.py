@@ -37,17 +37,21 @@ def literal_thickness(cortex, voxel):
         ends = [literal_half(p, dip * max(q[1:3])) for p, q in (profiles, profiles[::-1])]
         if None in ends:
             continue
-        total, cosines, white = 0, [], []
+        total, cosines, sides = 0, [], []
         for sign, path, profile, end in zip((1, -1), paths, profiles, ends, strict=True):
             total += np.trapezoid(profile[: end + 1], dx=step_mm)
             slope = downhill[*np.rint(path[max(end - 2, 0)]).astype(int)]
             cosines.append(sign * slope @ unit / np.linalg.norm(slope))
-            white.append(
-                cortex.wm is not None and ndimage.map_coordinates(cortex.wm, path.T, order=1)[end] > 0.4
-            )
-        on_floor = all(p[1] >= p[0] and max(p[1:3]) >= p[0] + 0.15 for p in profiles)
-        if max(cosines) >= 0.5:
-            integrals.append(total / max(sum(cosines), 1) if on_floor or all(white) else total)
+            if cortex.wm is not None:
+                wm = ndimage.map_coordinates(cortex.wm, path.T, order=1)[end]
+                sides.append("white" if wm > 0.4 else "fluid" if 1 - profile[end] - wm > wm else "spot")
+        on_floor = not sides and all(p[1] >= p[0] and max(p[1:3]) >= p[0] + 0.15 for p in profiles)
+        if max(cosines) < 0.5:
+            continue
+        if on_floor or (sides == ["white", "white"] and sum(cosines) >= 1):
+            integrals.append(total / max(sum(cosines), 1))
+        elif sorted(sides) in ([], ["fluid", "white"]):
+            integrals.append(total)
     return np.mean(sorted(integrals)[:3])
 
 
@@ -111,6 +115,13 @@ def test_the_banks_of_a_sulcus_are_measured_apart(gap_mm, with_white):
 def test_touching_banks_are_one_layer_to_grey_matter_alone():
     cortex = replace(banks(0), wm=None)
     assert line.measure(cortex).mm[middle(cortex)].mean() == pytest.approx(5, abs=0.1)
+
+
+def test_white_matter_keeps_chords_of_a_crown_from_counting():
+    cortex = ball(3.5, radius_mm=1.5)
+    assert np.nanmin(line.measure(replace(cortex, wm=None)).mm) < 3.2
+    mm = line.measure(cortex).mm[cortex.gm > 0.5]
+    assert 3.5 < mm.min() < mm.max() < 4  # blur shrinks so small a core
 
 
 def test_the_skeleton_is_the_mid_surface():

@@ -98,4 +98,9 @@ def test_white_matter_is_needed(method):
     cortex = folded(0)
     with pytest.raises(InputError, match="white-matter map"):
         measure_cortex(replace(cortex, wm=None), method)
+
+
+@every_method
+def test_an_empty_white_matter_map_gives_no_thickness(method):
+    cortex = folded(0)
     assert np.isnan(measure_cortex(replace(cortex, wm=0 * cortex.wm), method).mm).all()

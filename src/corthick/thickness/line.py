@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corthick.filters.morphology import dilate
 from corthick.filters.sampling import as_float
 from corthick.filters.smoothing import gaussian
 from corthick.thickness import line_search
 from corthick.thickness.line_rays import STEP_VOXELS, Rays, build_rays, coarse_directions, neighbours
-from corthick.thickness.line_search import CROSSES, DIRECTION, FIELDS, HALF, MARGIN, SCALE, STEPS, VALUE
+from corthick.thickness.line_search import DIRECTION, FIELDS, HALF, MARGIN, SCALE, STEPS, VALUE
 from corthick.thickness.result import Thickness
 from corthick.tissue.cortex import Cortex
 from corthick.volume import Array
 
 SKELETON_VOXELS = 0.5  # appendix D: the most by which the halves of a skeleton voxel differ
 BOUNDARY_SIGMA_VOXELS = 0.7  # smoothing of the map from which the boundaries' normals are read
+RETRY_VOXELS = 8  # this near white matter, a voxel that the coarse search fails on is searched in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,7 @@ class Lines:
         """The mid-surface area that each voxel of the skeleton stands for; 0 off the skeleton."""
         width_mm = self.rays.step_mm[self._ray] * SKELETON_VOXELS / STEP_VOXELS
         central = np.abs(np.diff(self.half_mm)[:, 0]) <= width_mm
-        # A chord of a gyral crown has equal halves too, but it does not cross the layer.
-        return central * self.smallest[:, 0, CROSSES] * self.gm * self.rays.spacing_mm.prod() / width_mm
+        return central * self.gm * self.rays.spacing_mm.prod() / width_mm
 
     @property
     def _ray(self) -> Array:
@@ -80,8 +81,15 @@ def find_lines(cortex: Cortex, *, start: Array | None = None) -> Lines:
     voxels = np.flatnonzero(gm > 0.5)
     smallest = np.zeros((len(voxels), line_search.SMALLEST, FIELDS), np.float32)
     smooth = gaussian(gm, BOUNDARY_SIGMA_VOXELS).ravel()
-    start = coarse_directions() if start is None else start
-    line_search.search(gm.ravel(), smooth, wm, voxels, rays, start, neighbours(), smallest)
+    start, rings = coarse_directions() if start is None else start, neighbours()
+    line_search.search(gm.ravel(), smooth, wm, voxels, rays, start, rings, smallest)
+    if cortex.wm is not None:
+        # From the top of a crown, the tip of a thin blade can lie between the coarse directions.
+        near_white = dilate(wm.reshape(gm.shape) > line_search.WHITE, RETRY_VOXELS).ravel()[voxels]
+        missed = np.flatnonzero((smallest[:, -1, DIRECTION] < 0) & near_white)
+        again, every = smallest[missed], np.arange(len(rings))
+        line_search.search(gm.ravel(), smooth, wm, voxels[missed], rays, every, rings, again)
+        smallest[missed] = again
 
     found = smallest[:, -1, DIRECTION] >= 0
     # A line that is cut short gives a lower bound only. If it is among the smallest, so is the result.

@@ -19,9 +19,10 @@ VALLEY_DEPTH = 0.15
 SMALLEST = 3  # how many integrals are averaged against noise (III.B)
 MIN_COSINE = 0.5  # a line that meets both of its boundaries at a shallower angle only grazes the layer
 WHITE = 0.4  # a line ends in white matter where the fraction is above this
+UNKNOWN, INNER, OUTER, NEITHER = range(4)  # where a half ends
 
 # What is kept of a line. Its value is SCALE times the sum of its halves, which are in mm.
-VALUE, DIRECTION, STEPS, HALF, SCALE, CROSSES, FIELDS = 0, 1, 2, 4, 6, 7, 8
+VALUE, DIRECTION, STEPS, HALF, SCALE, FIELDS = 0, 1, 2, 4, 6, 7
 
 
 @inline_kernel
@@ -73,6 +74,17 @@ def _cosine(smooth: Array, voxel: int, rays: Rays, ray: int, end: int) -> float:
     return along / np.sqrt(squares) if squares > 0 else 0.0
 
 
+@lean_kernel
+def _side(gm: Array, wm: Array, voxel: int, rays: Rays, ray: int, end: int) -> int:
+    """What a half ends in. A shallow dip towards white matter is a bright spot within the cortex."""
+    if len(wm) == 0:
+        return UNKNOWN
+    white = _sample(wm, voxel, rays, ray, end)
+    if white > WHITE:
+        return INNER
+    return OUTER if 1 - _sample(gm, voxel, rays, ray, end) - white > white else NEITHER
+
+
 @inline_kernel
 def _try(gm: Array, smooth: Array, wm: Array, voxel: int, rays: Rays, direction: int, best: Array) -> None:
     """Integrate one line and, if it is among the smallest, insert it in `best`."""
@@ -82,29 +94,35 @@ def _try(gm: Array, smooth: Array, wm: Array, voxel: int, rays: Rays, direction:
         front, back = _sample(gm, voxel, rays, ray, 1), _sample(gm, voxel, rays, ray + 1, 1)
         ahead = max(front, _sample(gm, voxel, rays, ray, 2))
         behind = max(back, _sample(gm, voxel, rays, ray + 1, 2))
-        on_floor = min(front, back) >= here and min(ahead, behind) >= here + VALLEY_DEPTH
+        on_floor = not len(wm) and min(front, back) >= here and min(ahead, behind) >= here + VALLEY_DEPTH
 
-    # The early exit. A line over two banks counts half, so it may run twice as far.
+    # The early exit. A line over two banks counts half, so it may run twice as far. White matter at both
+    # ends shows two banks; without that map, only a start on a valley's floor does.
     limit = 2 * bound if on_floor or len(wm) else bound
     first, first_end = _half(gm, voxel, rays, ray, behind, limit)
     if first > limit:
         return
-    first_white = len(wm) > 0 and _sample(wm, voxel, rays, ray, first_end) > WHITE
-    if not (on_floor or first_white):
+    first_side = _side(gm, wm, voxel, rays, ray, first_end)
+    if first_side == NEITHER:
+        return
+    if not on_floor and first_side != INNER:
         limit = bound
     second, second_end = _half(gm, voxel, rays, ray + 1, ahead, limit - first)
     if first + second > limit:
         return
-    second_white = len(wm) > 0 and _sample(wm, voxel, rays, ray + 1, second_end) > WHITE
-    two_banks = on_floor or (first_white and second_white)
+    second_side = _side(gm, wm, voxel, rays, ray + 1, second_end)
+    if second_side == NEITHER or first_side == second_side == OUTER:  # the latter is a chord of a crown
+        return
+    two_banks = on_floor or first_side == second_side == INNER
     if not two_banks and first + second >= bound:
         return
 
     cosines = _cosine(smooth, voxel, rays, ray, first_end), _cosine(smooth, voxel, rays, ray + 1, second_end)
-    if max(cosines) < MIN_COSINE:
+    facing = cosines[0] + cosines[1]
+    if max(cosines) < MIN_COSINE or (first_side == second_side == INNER and facing < 2 * MIN_COSINE):
         return
     # Head-on at both ends this is a half. It grows for a chord of a fundus, which has one bank only.
-    scale = 1 / max(cosines[0] + cosines[1], 1.0) if two_banks else 1.0
+    scale = 1 / max(facing, 1.0) if two_banks else 1.0
     value = scale * (first + second)
     if value >= bound:
         return
@@ -116,7 +134,6 @@ def _try(gm: Array, smooth: Array, wm: Array, voxel: int, rays: Rays, direction:
     best[rank, VALUE], best[rank, DIRECTION], best[rank, SCALE] = value, direction, scale
     best[rank, STEPS], best[rank, STEPS + 1] = first_end, second_end
     best[rank, HALF], best[rank, HALF + 1] = first, second
-    best[rank, CROSSES] = scale < 1 or first_white != second_white or len(wm) == 0
 
 
 @lean_kernel
