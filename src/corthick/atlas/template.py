@@ -8,7 +8,7 @@ import numpy as np
 
 from corthick.filters.sampling import resample
 from corthick.filters.smoothing import downsample
-from corthick.volume import Grid, Volume
+from corthick.volume import Array, Grid, Volume
 
 SPACE = "MNI152NLin2009aSym"
 DATA = Path(__file__).parent / "data"
@@ -46,3 +46,15 @@ def coarse_labels(name: str) -> Volume:
 def brain_mm3() -> float:
     """The volume inside the template's outline, CSF included."""
     return np.count_nonzero(load("t1").data) * load("t1").grid.voxel_mm3
+
+
+@cache
+def packed_maps() -> Volume:
+    """Zones and structures in one image, so that one pass can warp them: see `unpack`."""
+    zones = load("zones")
+    return Volume(zones.data << 4 | load("structures").data, zones.affine)
+
+
+def unpack(packed: Array) -> tuple[Array, Array]:
+    """Zones and structures."""
+    return packed >> 4, packed & 15

@@ -13,6 +13,7 @@ from corthick.regions.tables import label_cortex, regional_table
 from corthick.thickness.result import Thickness
 from corthick.tissue.anatomy import Anatomy
 from corthick.tissue.front import cross_cortex
+from corthick.tissue.ribbon import cortical_voxels
 from corthick.volume import Array, Volume
 
 
@@ -41,6 +42,7 @@ def mean_thickness_mm(thickness: Thickness) -> float:
 def tabulate(anatomy: Anatomy, raw: Mapping[str, Thickness], atlases: Sequence[Atlas]) -> Measurement:
     gm, sheet = anatomy.cortex.gm, build_sheet(cross_cortex(anatomy.cortex))
     maps = {method: weigh_and_smooth(each, gm, sheet) for method, each in raw.items()}
+    cortical = cortical_voxels(anatomy.cortex)
     in_template = {method: to_template(each.mm, anatomy.grid, anatomy.warp) for method, each in maps.items()}
     labels = {atlas.name: label_cortex(atlas, anatomy, sheet) for atlas in atlases}
     tables = {
@@ -51,5 +53,5 @@ def tabulate(anatomy: Anatomy, raw: Mapping[str, Thickness], atlases: Sequence[A
         for method, each in maps.items()
     }
     return Measurement(
-        tuple(atlases), maps, in_template, {name: each * (gm > 0.5) for name, each in labels.items()}, tables
+        tuple(atlases), maps, in_template, {name: each * cortical for name, each in labels.items()}, tables
     )

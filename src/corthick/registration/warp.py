@@ -72,6 +72,14 @@ class TemplateWarp:
         _bring(as_float(volume.data), to_field, self.field, to_image, linear, out)
         return out if linear else out.astype(volume.data.dtype)
 
+    def left_half(self, grid: Grid) -> Array:
+        """The voxels of a scan's grid that lie left of the template's midline."""
+        coarse = grid.with_spacing(2.0)
+        x_mm = self.to_template(coarse.to_world(np.moveaxis(np.indices(coarse.shape, np.float32), 0, -1)))[
+            ..., 0
+        ]
+        return resample(Volume(x_mm, coarse.affine), grid) < 0
+
     def placed(self, grid: Grid) -> Grid:
         """A template grid as the affine part alone lays it over the scan."""
         return Grid(grid.shape, self.to_scan @ grid.affine)

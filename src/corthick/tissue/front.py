@@ -18,6 +18,7 @@ from corthick.volume import Array
 # the meeting line in place between banks that differ in thickness by two voxels.
 CSF_DELAY = 8.0
 BLADE_FRACTION = 0.25  # a ridge with this much white matter is a blade thinner than a voxel
+SETTLED = 1e-4
 UNREACHED = np.float32(1e9)
 
 
@@ -44,17 +45,10 @@ def _upwind(time: Array, links: Array, lengths: Array, n: int, axis: int) -> tup
 
 
 @parallel_kernel
-def _advance(
-    time: Array, moved: Array, links: Array, lengths: Array, cost: Array, new_time: Array, new_moved: Array
-) -> None:
-    """One Jacobi step of the eikonal equation, for voxels with a neighbour that has just changed."""
-    for n in prange(len(time)):
-        new_time[n], new_moved[n] = time[n], False
-        stirred = moved[n]
-        for side in range(6):
-            stirred |= links[n, side] >= 0 and moved[links[n, side]]
-        if not stirred:
-            continue
+def _advance(nodes: Array, time: Array, links: Array, lengths: Array, cost: Array, out: Array) -> None:
+    """One Jacobi step of the eikonal equation at these voxels."""
+    for slot in prange(len(nodes)):
+        n = nodes[slot]
         a, ha, _ = _upwind(time, links, lengths, n, 0)
         b, hb, _ = _upwind(time, links, lengths, n, 1)
         c, hc, _ = _upwind(time, links, lengths, n, 2)
@@ -71,8 +65,20 @@ def _advance(
                 w, lag = 1.0 / (h * h), later - a
                 weight, first, second = weight + w, first + w * lag, second + w * lag * lag
                 t = a + (first + np.sqrt(max(first * first - weight * second, 0.0))) / weight
-        if t < time[n]:
-            new_time[n], new_moved[n] = t, t < time[n] * (1 - 1e-5)
+        out[slot] = t
+
+
+@kernel
+def _accept(nodes: Array, found: Array, links: Array, time: Array, stirred: Array) -> None:
+    """Keep the earlier times, and mark the neighbours that they may bring forward in turn."""
+    for slot in range(len(nodes)):
+        n, t = nodes[slot], found[slot]
+        if t < time[n] * (1 - SETTLED):
+            for side in range(6):
+                m = links[n, side]
+                if m >= 0 and time[m] > t:
+                    stirred[m] = True
+        time[n] = min(time[n], t)
 
 
 @parallel_kernel
@@ -112,11 +118,11 @@ def _find_feet(order: Array, slope: Array, links: Array, spacing: Array, foot: A
 def march(layer: Layer, cost: Array) -> Front:
     """Cross the layer from its inner boundary, at `cost` a millimetre."""
     count, cost = len(layer.voxels), cost.astype(np.float32)
-    time, spare = np.full(count, UNREACHED), np.empty(count, np.float32)
-    moved, spare_moved = np.ones(count, bool), np.empty(count, bool)
-    while moved.any():
-        _advance(time, moved, layer.links, layer.lengths_mm, cost, spare, spare_moved)
-        time, spare, moved, spare_moved = spare, time, spare_moved, moved
+    time, stirred = np.full(count, UNREACHED), (layer.links == INNER).any(1)
+    while len(nodes := np.flatnonzero(stirred)):
+        found, stirred[:] = np.empty(len(nodes), np.float32), False
+        _advance(nodes, time, layer.links, layer.lengths_mm, cost, found)
+        _accept(nodes, found, layer.links, time, stirred)
     slope, foot = np.empty((count, 3), np.float32), np.full(count, -1, np.int32)
     _look_back(time, layer.links, layer.lengths_mm, slope)
     _find_feet(np.argsort(time), slope, layer.links, layer.spacing_mm, foot)

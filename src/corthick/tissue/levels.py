@@ -9,16 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from corthick.atlas.structures import Zone
-from corthick.filters.morphology import distance_to, erode, large_pieces
+from corthick.filters.morphology import dilate, distance_to, erode, large_pieces
 from corthick.filters.sampling import resample
-from corthick.filters.smoothing import downsample, gaussian
+from corthick.filters.smoothing import convolve, downsample, gaussian
 from corthick.volume import Array, Grid, Volume
 
 WHITE_SIGMA_MM = 5.0
 GREY_SIGMA_MM = 7.0
 FLATNESS = 0.1  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
 ROUNDS = 2
-PURE_CSF_MM3 = 1000.0
+PURE_CSF_MM3 = 250.0
+GREY_DEPTH_MM = 3.0
+WHITE_EROSION = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,15 @@ def noise_sd(image: Array, white: Array) -> float:
     return float(1.4826 * np.median(abs(residual)) / 0.95)
 
 
+def finest_noise_sd(image: Array, region: Array) -> float:
+    """From second differences along all three axes, which anatomy hardly has. It needs no even tissue."""
+    return float(
+        1.4826 * np.median(abs(convolve(image, [np.array([1, -2, 1]) / np.sqrt(6)] * 3)[region][::3]))
+    )
+
+
 def pure_csf(image: Array, grid: Grid, enclosed: Array) -> float:
-    """The intensity of the darkest fluid inside the brain.
+    """The intensity of the darkest fluid in the sulci.
 
     A young brain has almost no pure CSF, so a class mean or median would be far too bright, and
     would thin its cortex against that of an old one.
@@ -65,7 +74,11 @@ def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, m
 
     `enclosed` is the inside of the brain, where what is dark is CSF and not bone.
     """
-    csf, gm, wm = pure_csf(image, grid, enclosed), float(means[1]), float(means[2])
+    csf, gm, wm = (
+        pure_csf(image, grid, enclosed & (zones == Zone.MANTLE) & dilate(image > means[1] * 0.9, 3)),
+        float(means[1]),
+        float(means[2]),
+    )
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
     sigma = 0.7 * np.maximum(1 / grid.spacing_mm, 1)
     variance = np.maximum(gaussian(image**2, sigma) - gaussian(image, sigma) ** 2, 0)
@@ -77,9 +90,12 @@ def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, m
         white = large_pieces((levels > 2.5) & (levels < 3.7) & cerebrum, 0.1)
         depth = distance_to(white, grid.spacing_mm, 3.0)
         white_weight = (
-            even * erode(white) * np.clip((levels - 2.5) / 0.3, 0, 1) * np.where(mantle, 1, np.float32(0.1))
+            even
+            * erode(white, WHITE_EROSION)
+            * np.clip((levels - 2.5) / 0.3, 0, 1)
+            * np.where(mantle, 1, np.float32(0.1))
         )
-        grey_weight = even * mantle * (depth <= 3) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
+        grey_weight = even * mantle * (depth <= GREY_DEPTH_MM) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
         white_field = local_mean(image, white_weight, grid, WHITE_SIGMA_MM)
         grey_field = local_mean(image / white_field, grey_weight, grid, GREY_SIGMA_MM) * white_field
         pure = PureTissues(csf, grey_field, white_field)

@@ -1,82 +1,102 @@
 """The cortical ribbon: the grey matter that lies on the cerebral white matter (Acosta 2009, 2.3)."""
 
 import numpy as np
+from scipy import ndimage
 
 from corthick.atlas.structures import Zone
-from corthick.filters.morphology import connected_to, dilate, fill_holes, grow
-from corthick.runtime import kernel
+from corthick.filters.morphology import connected_to, dilate, erode, fill_holes, grow
+from corthick.filters.smoothing import gaussian
+from corthick.runtime import kernel, parallel_kernel, prange
 from corthick.tissue.cortex import Cortex
 from corthick.tissue.front import CSF_DELAY, Front, march, white_voxels
 from corthick.tissue.layer import build_layer
 from corthick.volume import Array
 
 THICKEST_MM = 6.0
-TRUNK_MM = 1.0
-BRANCH_MM = 8.0
-VALLEY_NOISE = 0.1  # CSF fractions below this do not count as having crossed a sulcus
-VALLEY_GAIN = 1.5
+SHELTER_MM = 1.2
+SHELTER_LEVEL = 2.25
+DIAGONAL = False
+BARE_MM = 2.0
+BARE_SHARE = 0.55
+RISE_LEVELS = (0.1, 0.3)
+DIP_LEVELS = (1.9, 2.2)
 
 
 def cerebral_white(wm: Array, levels: Array, zones: Array, spacing_mm: Array) -> Array:
     """The white matter of the hemispheres with all it encloses, without the fat and vessels that touch it."""
     core = zones == Zone.CORE
     bright = white_voxels(wm) & (levels < 3.8) & ((zones == Zone.MANTLE) | (zones == Zone.WALL))
-    # White matter never touches CSF, but anything bright in the meninges does.
-    sheltered = bright & ~dilate(levels < 1.5)
-    trunk = connected_to(sheltered | core, core, diagonal=True)
+    # A blade of white matter lies in cortex. What is bright in the meninges lies beside CSF, bone or fat.
+    foreign = (levels < 1.5) | (levels > 3.8)
+    around = gaussian(np.where(foreign, np.float32(1), np.minimum(levels, 3)), SHELTER_MM / spacing_mm)
+    sheltered = bright & (around > SHELTER_LEVEL) & ~dilate(foreign)
+    trunk = connected_to(sheltered | core, core, diagonal=DIAGONAL)
     return trunk | (dilate(trunk) & bright)
 
 
+def _ventricle_horns(white: Array, fluid: Array, spacing_mm: Array) -> Array:
+    """Pockets of CSF that lie directly on white matter. In a sulcus, cortex would come between."""
+    pockets, count = ndimage.label(fluid)
+    rim = fluid & ~erode(fluid)
+    bare = grow(white, spacing_mm, BARE_MM)[rim]
+    share = np.bincount(pockets[rim], bare, count + 1) / np.maximum(
+        np.bincount(pockets[rim], minlength=count + 1), 1
+    )
+    return dilate((share > BARE_SHARE)[pockets])
+
+
 @kernel
-def _behind_valleys(
+def _follow(
     order: Array,
     links: Array,
     slope: Array,
     spacing: Array,
-    csf: Array,
-    noise: float,
-    gain: float,
+    levels: Array,
     depth: Array,
+    darkest: Array,
+    rise: Array,
 ) -> None:
-    """Raise each voxel's CSF to what the front has crossed before it, and measure its depth."""
-    crossed = np.zeros(len(csf), np.float32)
+    """Along the front: each voxel's depth, and the most that the level has risen again before it."""
     for n in order:
-        size = np.sqrt(slope[n, 0] ** 2 + slope[n, 1] ** 2 + slope[n, 2] ** 2)
-        weight, before, deep = 1e-9, 0.0, 0.0
+        weight, deep, dark, risen = 0.0, 0.0, 0.0, 0.0
         for axis in range(3):
             m, w = links[n, 2 * axis + (slope[n, axis] < 0)], abs(slope[n, axis]) / spacing[axis]
             weight += w
+            dark += w * (darkest[m] if m >= 0 else 3.0)
             if m >= 0:
-                before, deep = before + w * crossed[m], deep + w * depth[m]
-        if size > 0:
-            step = size / weight
-            csf[n] = max(csf[n], min(gain * before / weight, 1.0))
-            crossed[n] = before / weight + step * max(csf[n] - noise, 0.0)
-            depth[n] = deep / weight + step
+                deep, risen = deep + w * depth[m], risen + w * rise[m]
+        if weight > 0:
+            size = np.sqrt(slope[n, 0] ** 2 + slope[n, 1] ** 2 + slope[n, 2] ** 2)
+            depth[n] = (deep + size) / weight
+            darkest[n] = min(dark / weight, levels[n])
+            rise[n] = max(risen / weight, min(levels[n], 3.0) - darkest[n])
 
 
-def _outside_fraction(front: Front, csf: Array) -> Array:
-    """Dura, vessels and cerebellum look like cortex, but lie beyond some CSF or too far from the white matter."""
+def _outside_fraction(front: Front, csf: Array, levels: Array) -> Array:
+    """Cortex only darkens outward. Dura, vessels and cerebellum are as bright, but lie beyond a dip."""
     layer = front.layer
-    outside, depth = layer.gather(csf), np.zeros(len(front.time), np.float32)
-    _behind_valleys(
+    depth, darkest, rise = np.zeros((3, len(front.time)), np.float32)
+    _follow(
         np.argsort(front.time),
         layer.links,
         front.slope,
         layer.spacing_mm,
-        outside,
-        VALLEY_NOISE,
-        VALLEY_GAIN,
+        layer.gather(levels),
         depth,
+        darkest,
+        rise,
     )
-    outside[front.foot < 0] = 1
-    return layer.scatter(np.maximum(outside, np.clip(depth - THICKEST_MM + 1, 0, 1)), 1)
+    beyond_dip = np.interp(rise * np.interp(darkest, DIP_LEVELS, (1, 0)), RISE_LEVELS, (0, 1))
+    too_deep = np.clip(depth - THICKEST_MM + 1, 0, 1)
+    outside = np.maximum.reduce([layer.gather(csf), beyond_dip, too_deep, front.foot < 0])
+    return layer.scatter(outside.astype(np.float32), 1)
 
 
 def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, spacing_mm: Array) -> Cortex:
     white = cerebral_white(wm, levels, zones, spacing_mm)
     wall = zones == Zone.WALL
-    inner = fill_holes(white | wall) & ~(wall & ~white)
+    horns = _ventricle_horns(white & (wm >= 0.5), (levels < 1.5) & (zones == Zone.MANTLE), spacing_mm)
+    inner = fill_holes(white | horns | wall) & ~(wall & ~white)
     filled = (inner & ~white) | (zones == Zone.CORE)
     covered = np.where(dilate(filled) & inner | filled, np.float32(1), wm * dilate(inner, 2))
     covered[~inner & (covered >= 0.5)] = 0
@@ -85,8 +105,39 @@ def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, spacing_mm: 
     reachable = (zones == Zone.MANTLE) | (zones == Zone.TENTORIUM)
     member = grow(inner, spacing_mm, THICKEST_MM) & reachable & ~inner & (csf < 1) & (levels < 3.2)
     layer = build_layer(member, inner, void, covered, csf, spacing_mm)
-    outside = _outside_fraction(march(layer, 1 + CSF_DELAY * layer.gather(csf)), csf)
+    outside = _outside_fraction(march(layer, 1 + CSF_DELAY * layer.gather(csf)), csf, levels)
     outside[inner] = 0
     covered = np.minimum(covered, 1 - outside)
     gm = (1 - outside - covered) * reachable
     return Cortex(gm, covered, spacing_mm, levels, void)
+
+
+@parallel_kernel
+def _clear_valleys(csf: Array, cortical: Array) -> None:
+    nx, ny, nz = csf.shape
+    for i in prange(2, nx - 2):
+        for j in range(2, ny - 2):
+            for k in range(2, nz - 2):
+                here, sharpest, mass = csf[i, j, k], 0.0, 0.0
+                if cortical[i, j, k] and here > 0:
+                    for axis in range(3):
+                        p, q, r = int(axis == 0), int(axis == 1), int(axis == 2)
+                        a, b = csf[i - p, j - q, k - r], csf[i + p, j + q, k + r]
+                        if 2 * here - a - b > sharpest:
+                            sharpest, mass = 2 * here - a - b, here + a + b
+                            mass += min(a, csf[i - 2 * p, j - 2 * q, k - 2 * r]) + min(
+                                b, csf[i + 2 * p, j + 2 * q, k + 2 * r]
+                            )
+                            mass -= (a > here) + (b > here)
+                    cortical[i, j, k] = mass < 0.5
+
+
+def cortical_voxels(cortex: Cortex) -> Array:
+    """The voxels that count as cortex: those that are mostly so, less the floors of narrow sulci.
+
+    Blur spreads a sulcus's CSF until no voxel is half CSF. Where a row across it holds half a voxel
+    in all, its darkest voxel is left out, so that the count of voxels is true to the volume.
+    """
+    cortical = cortex.gm > 0.5
+    _clear_valleys(cortex.csf, cortical)
+    return cortical
