@@ -27,9 +27,10 @@ def callosal(
     from corthick.io.output import check_writable
     from corthick.pipelines.callosal import PAGE
     from corthick.pipelines.callosal import callosal as measure
+    from corthick.runtime import limit_threads
 
     check_writable(output)
-    with show_steps(scan.name, quiet) as listener:
+    with show_steps(scan.name, quiet) as listener, limit_threads(threads):
         options: dict[str, Any] = {"section": section, "atlases": atlas or "dk", "mask": mask}
         result = measure(scan, cost=cost, method=method, threads=threads, progress=listener, **options)
         result.save(output)
