@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from corthick.atlas.structures import Structure, Zone
+from corthick.tissue.bias import fit_bias
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.intensity import standardise
+from corthick.tissue.levels import finest_noise_sd, noise_sd
+from corthick.tissue.partial_volume import GM, GM_WM, WM, fractions, label_voxels
+from corthick.tissue.ribbon import cortical_voxels, find_ribbon
+
+ONE_MM = np.ones(3)
+
+
+def test_a_fourth_order_field_is_recovered_from_scattered_voxels():
+    axes = [np.linspace(-1, 1, n) for n in (20, 24, 18)]
+    x, y, z = np.meshgrid(*axes, indexing="ij")
+    log_field = 7 + 0.3 * x - 0.2 * y * z + 0.25 * x**2 * z**2 - 0.1 * y**4
+    used = np.random.default_rng(0).random(x.shape) < 0.3
+    assert fit_bias(log_field * used, used, axes).on(axes) == pytest.approx(np.exp(log_field), rel=5e-3)
+
+
+def test_both_noise_estimates_find_white_noise():
+    image = 1 + np.random.default_rng(0).normal(0, 0.05, (40, 40, 40)).astype(np.float32)
+    everywhere = np.ones(image.shape, bool)
+    assert noise_sd(image, everywhere) == pytest.approx(0.05, rel=0.05)
+    assert finest_noise_sd(image, everywhere) == pytest.approx(0.05, rel=0.05)
+
+
+def test_mixed_voxels_get_their_fraction_and_noisy_pure_ones_none():
+    levels = np.full((21, 20, 20), 2, np.float32)
+    levels[:10], levels[10] = 3, 2.3
+    levels += np.random.default_rng(0).normal(0, 0.05, levels.shape)
+    labels = label_voxels(levels, 0.05, ONE_MM)
+    wm, csf = fractions(levels, labels)
+    assert [np.median(labels[i]) for i in (5, 10, 15)] == [WM, GM_WM, GM]
+    assert wm[10].mean() == pytest.approx(0.3, abs=0.01)
+    assert wm[12:].mean() + csf[12:].mean() < 0.01
+
+
+def ribbon(profile):
+    """The ribbon of a ball whose level at each millimetre of radius is given."""
+    radius = np.linalg.norm(np.indices((49, 49, 49)) - 24, axis=0)
+    levels = np.interp(radius, range(len(profile)), profile).astype(np.float32)
+    zones = np.where(radius < 3, Zone.CORE, Zone.MANTLE).astype(np.uint8)
+    return radius, levels, zones
+
+
+def cortex_of(levels, zones):
+    return find_ribbon(np.clip(levels - 2, 0, 1), np.clip(2 - levels, 0, 1), levels, zones, ONE_MM)
+
+
+@pytest.mark.parametrize("dura", [2.0, 3.0])
+def test_dura_and_marrow_beyond_a_dip_are_no_cortex(dura):
+    radius, levels, zones = ribbon([3] * 13 + [2] * 3 + [1.4, dura, dura, 1])
+    cortex = cortex_of(levels, zones)
+    assert cortex.gm[(radius > 13) & (radius < 15)].min() > 0.95
+    assert (cortex.gm + cortex.wm)[radius > 17].mean() < 0.01
+
+
+def test_a_lesion_and_a_ventricle_horn_are_no_cortex():
+    radius, levels, zones = ribbon([3] * 16 + [2] * 3 + [1])
+    levels[30:34, 22:26, 22:26] = 2
+    levels[12:18, 21:27, 21:27] = 1
+    assert cortex_of(levels, zones).gm[radius < 14].max() == 0
+
+
+def test_the_floor_of_a_blurred_sulcus_is_no_cortical_voxel():
+    gm = np.ones((15, 7, 7), np.float32)
+    gm[3:6] -= np.array([0.2, 0.4, 0.2])[:, None, None]
+    gm[10] -= 0.3
+    cortical = cortical_voxels(Cortex(gm, np.zeros_like(gm), ONE_MM))
+    assert np.flatnonzero(~cortical[:, 3, 3]).tolist() == [4]
+
+
+def test_z_scores_become_positive_with_a_blank_background():
+    brain = np.zeros((30, 30, 30), np.float32)
+    brain[5:25, 5:25, 5:25] = np.random.default_rng(0).normal(size=(20, 20, 20))
+    result = standardise(brain, None)
+    assert (result[brain == 0] == 0).all()
+    assert np.corrcoef(result[brain != 0], brain[brain != 0])[0, 1] > 0.999
+
+
+def test_the_real_ribbon_keeps_out_of_other_structures(demo_anatomy):
+    cortex, structures = demo_anatomy.cortex.gm > 0.5, demo_anatomy.structures
+    for structure in (Structure.CEREBELLUM, Structure.BRAIN_STEM, Structure.DEEP_GREY, Structure.VENTRICLE):
+        assert cortex[structures == structure].mean() < 0.02
+    assert cortex[structures == Structure.CORTEX].mean() > 0.6
+    assert not (cortex & ~demo_anatomy.brain).any()
+
+
+def test_the_real_fractions_fill_the_brain_and_nothing_else(demo_anatomy):
+    total = demo_anatomy.gm + demo_anatomy.wm + demo_anatomy.csf
+    assert abs(total - demo_anatomy.brain).max() < 1e-5
+    assert min(each.min() for each in (demo_anatomy.gm, demo_anatomy.wm, demo_anatomy.csf)) >= 0
