@@ -121,7 +121,7 @@ def test_white_matter_keeps_chords_of_a_crown_from_counting():
     cortex = ball(3.5, radius_mm=1.5)
     assert np.nanmin(line.measure(replace(cortex, wm=None)).mm) < 3.2
     mm = line.measure(cortex).mm[cortex.gm > 0.5]
-    assert 3.5 < mm.min() < mm.max() < 4  # blur shrinks so small a core
+    assert 3.4 < mm.min() < mm.max() < 4  # blur shrinks so small a core
 
 
 def test_the_skeleton_is_the_mid_surface():

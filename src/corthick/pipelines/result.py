@@ -73,7 +73,7 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
             by_method = {method: measurement.tables[atlas, method] for method in measurement.thickness}
             tables[f"atlas-{atlas}_agreement.tsv"] = compare_methods(by_method)
     if edge := measurement.thickness.get("edge"):
-        for atlas, labels in measurement.labels.items():
+        for atlas, labels in (measurement.table_labels or measurement.labels).items():
             histograms = regional_histograms(edge, labels, measurement.tables[atlas, "edge"])
             tables[f"atlas-{atlas}_desc-edge_histogram.tsv"] = histograms
     return tables

@@ -26,6 +26,7 @@ class Measurement:
     in_template: dict[str, Volume]
     labels: dict[str, Array]
     tables: dict[tuple[str, str], pd.DataFrame]  # by atlas and method
+    table_labels: dict[str, Array] | None = None  # what the tables were summed over, if more than `labels`
 
 
 def mean_thickness_mm(thickness: Thickness) -> float:
@@ -52,6 +53,5 @@ def tabulate(anatomy: Anatomy, raw: Mapping[str, Thickness], atlases: Sequence[A
         for atlas in atlases
         for method, each in maps.items()
     }
-    return Measurement(
-        tuple(atlases), maps, in_template, {name: each * cortical for name, each in labels.items()}, tables
-    )
+    shown = {name: each * cortical for name, each in labels.items()}
+    return Measurement(tuple(atlases), maps, in_template, shown, tables, labels)
