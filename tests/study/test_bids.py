@@ -1,5 +1,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -71,6 +73,66 @@ def test_the_group_level_gathers_what_separate_jobs_measured(dataset, tmp_path, 
         *("participant_id", "session_id", "age", "sex"),
         *("sub-01", "ses-a", "70", "F", "sub-01", "ses-b", "71.5", "F", "sub-02", "n/a", "n/a", "M"),
     ]
+
+
+@pytest.fixture
+def series(monkeypatch, as_demo):
+    """Makes measuring a series instant. Lists the scans and times of each."""
+    calls = []
+
+    def longitudinal(scans, *, methods="laplace", times, **_):
+        calls.append(([scan.name for scan in scans], times))
+        results = tuple(as_demo(scan, methods) for scan in scans)
+        return SimpleNamespace(scans=results, files={"longitudinal_change.tsv": ""})
+
+    monkeypatch.setattr("corthick.pipelines.longitudinal.longitudinal", longitudinal)
+    return calls
+
+
+def test_sessions_are_measured_together_and_again_when_one_changes(
+    dataset, tmp_path, corthick, measured, series
+):
+    words = "bids", dataset, tmp_path / "out", "participant"
+    assert corthick(*words, "--longitudinal")[0] == 0
+    assert series == [([Path(name).name for name in SCANS[:3]], (0, 0, 1.5))]
+    assert measured == [dataset / name for name in SCANS[3:]]
+    assert (tmp_path / "out/sub-01/ses-b/anat/sub-01_ses-b_summary.json").exists()
+    assert "but these alone: sub-02" in corthick("table", tmp_path / "out", "-o", tmp_path / "t.tsv")[1]
+    assert "0 measured, 3 already" in corthick(*words, "--longitudinal")[1]
+    (dataset / SCANS[2]).write_text("another image")
+    assert "1 measured, 2 already" in corthick(*words, "--longitudinal")[1]
+    assert "3 measured, 2 already" in corthick(*words)[1]  # a series' results are not those of single scans
+    assert "1 measured, 2 already" in corthick(*words, "--longitudinal")[1]
+
+
+@pytest.mark.parametrize(
+    ("files", "first", "last_time"),
+    [
+        (
+            {"sub-01_sessions.tsv": "session_id\tacq_time\nses-a\t2024-01-01\nses-b\t2020-01-01T09:30:00"},
+            "b",
+            4,
+        ),
+        ({"sub-01_sessions.tsv": "session_id\tage\nses-a\t70\nses-b\t70"}, "a", None),
+        ({"sub-01_sessions.tsv": "session_id\tage\nses-a\t88\nses-b\t89+"}, "a", None),
+        (
+            {
+                f"ses-{s}/sub-01_ses-{s}_scans.tsv": f"filename\tacq_time\n{SCANS[k][13:]}\t{year}-01-01"
+                for s, k, year in [("a", 0, 1900), ("b", 2, 1908)]
+            },
+            "a",
+            8,
+        ),
+    ],
+)
+def test_times_come_from_the_dataset(dataset, tmp_path, corthick, measured, series, files, first, last_time):
+    (dataset / SCANS[1]).unlink()
+    for name, text in files.items():
+        (dataset / "sub-01" / name).write_text(text)
+    corthick("bids", dataset, tmp_path / "out", "participant", "--longitudinal", "--participant-label", "01")
+    ((names, times),) = series
+    assert f"ses-{first}" in names[0]
+    assert times == (pytest.approx((0, last_time), abs=0.01) if last_time else None)
 
 
 def test_jobs_may_describe_one_folder_at_once(dataset, tmp_path):

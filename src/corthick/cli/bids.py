@@ -36,6 +36,9 @@ def bids(
         list[str] | None,
         typer.Option("--session-label", help="One, or several with commas."),
     ] = None,
+    longitudinal: Annotated[
+        bool, typer.Option("--longitudinal", help="Measure each person's sessions together.")
+    ] = False,
     method: Methods = None,
     atlas: Atlases = None,
     jobs: Jobs = 1,
@@ -47,6 +50,7 @@ def bids(
     """Measure a BIDS dataset, as a BIDS App."""
     from corthick.io.table_notes import Notes
     from corthick.study import bids as dataset
+    from corthick.study.series import default_methods, series_tasks
     from corthick.study.tasks import ScanTask, check_settings
 
     participant_label = [*(participant_label or []), *(underscored or [])]
@@ -62,8 +66,11 @@ def bids(
         show_study(output, quiet)
         return
     scans = dataset.find_scans(bids_dir.absolute(), labels, session_label or [], notes)
-    settings = check_settings(method or ["laplace"], atlas or ["dk"])
-    tasks = [ScanTask(scan.path, output.absolute() / scan.folder, settings, True) for scan in scans]
+    settings = check_settings(method or (default_methods() if longitudinal else ["laplace"]), atlas or ["dk"])
+    if longitudinal:
+        tasks = series_tasks(bids_dir, scans, output.absolute(), settings, notes)
+    else:
+        tasks = [ScanTask(scan.path, output.absolute() / scan.folder, settings, True) for scan in scans]
     dataset.describe_derivatives(output, bids_dir, settings.atlases)
     print_notes(notes.lines, quiet)
     failures = measure_all(tasks, jobs=jobs, threads=threads, scheduler=scheduler, force=force, quiet=quiet)

@@ -21,6 +21,7 @@ from corthick.version import FORMAT_VERSION
 
 SUMMARY, CALLOSAL_SUMMARY = "_summary.json", "_desc-callosal_summary.json"
 FAILURE = "_failure.txt"  # why a batch could not measure a scan
+_SERIES_SETTINGS = {"series_sha256", "longitudinal"}  # either marks a scan that was measured with others
 _TABLE = re.compile(
     r"(?P<stem>.+)_atlas-(?P<atlas>[^_]+)_desc-(?P<method>[^_]+)_(?P<kind>morph|distance|asymmetry)\.tsv"
 )
@@ -205,6 +206,11 @@ def _note_mixtures(scans: list[Finished], atlas: str, notes: Notes) -> None:
     settings = [scan.summary.get("settings", {}) for scan in scans]
     if len({own.get("atlas_sha256", {}).get(atlas) for own in settings}) > 1:
         raise InputError(f"Different label images were used under the name {atlas}. Run all scans with one.")
+    alone = [
+        scan.scan for scan, own in zip(scans, settings, strict=True) if not _SERIES_SETTINGS & own.keys()
+    ]
+    if 0 < len(alone) < len(scans):
+        notes.add(f"Other scans were measured longitudinally, but these alone: {some(alone)}.")
     for name in ("cost", "path_method", "gaussian_gm"):
         if len(used := {str(own.get(name)) for own in settings}) > 1:
             notes.add(f"The scans were measured with different settings of {name}: {some(sorted(used))}.")

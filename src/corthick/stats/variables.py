@@ -23,7 +23,7 @@ def read_variable(table: Table, cells: pd.Series, name: str, question: Question,
     if not (cells != "").any():
         raise InputError(f"{table.path}: {cells.name} is empty for every scan. Fill it in, or leave it out.")
     if name == question.change:
-        return _times(table, cells, question.baseline, notes)
+        return read_times(table, cells, question.baseline, notes)
     if name == question.compare or plain(name) in map(plain, question.categorical):
         return _categories(cells, notes)
     if name in (question.correlate, question.within):
@@ -81,7 +81,7 @@ def is_date(cells: pd.Series) -> bool:
     return bool(cells[cells != ""].str.fullmatch(_DATE).any())
 
 
-def _times(table: Table, cells: pd.Series, baseline: str | None, notes: Notes) -> pd.Series:
+def read_times(table: Table, cells: pd.Series, baseline: str | None, notes: Notes) -> pd.Series:
     """Numbers as they are, dates as years, and two named visits as 0 and 1."""
     visits = cells.map(key).where(cells != "")
     if baseline:

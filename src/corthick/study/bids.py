@@ -24,7 +24,7 @@ _DESCRIPTION = "dataset_description.json"
 # The standard has no names for these yet.
 _NOT_IN_BIDS = (
     "*.html", "*_thickness.*", "*_morph.tsv", "*_agreement.tsv", "*_summary.json", "*_failure.txt",
-    "*.surf.gii", "*_change.*", "study.tsv", "group",
+    "*.surf.gii", "*_histogram.tsv", "study.tsv", "group", "longitudinal",
 )  # fmt: skip
 
 

@@ -32,7 +32,7 @@ def check_settings(
     from corthick.thickness.methods import check_methods
 
     chosen, loaded = check_methods(methods, gaussian_gm=gaussian_gm), load_atlases(atlases)
-    recorded = {
+    recorded: dict[str, Any] = {
         "methods": list(chosen),
         "atlases": [atlas.name for atlas in loaded],
         "atlas_sha256": {atlas.name: atlas.sha256 for atlas in loaded if atlas.source},

@@ -1,0 +1,149 @@
+"""A BIDS participant's sessions, measured together as one task."""
+
+import hashlib
+import inspect
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from corthick.errors import InputError
+from corthick.io.identity import checksum, output_stem
+from corthick.io.output import write_files
+from corthick.io.table import Table, read_table
+from corthick.io.table_notes import Notes, some
+from corthick.progress import Listener
+from corthick.stats.variables import in_order, is_date, read_times
+from corthick.study.bids import BidsScan, sessions_table
+from corthick.study.outcome import Task
+from corthick.study.tasks import ScanTask, Settings, finished_summary
+
+
+def default_methods() -> list[str]:
+    from corthick.pipelines.longitudinal import longitudinal
+
+    default = inspect.signature(longitudinal).parameters["methods"].default
+    return [default] if isinstance(default, str) else list(default)
+
+
+@dataclass(frozen=True)
+class SeriesTask:
+    scans: tuple[BidsScan, ...]
+    years: tuple[float, ...] | None
+    output: Path
+    settings: Settings
+
+    @property
+    def label(self) -> str:
+        return self.scans[0].subject
+
+    @property
+    def places(self) -> list[tuple[Path, str]]:
+        return [(self.output / scan.folder, output_stem(scan.path)) for scan in self.scans]
+
+    @property
+    def _folder(self) -> Path:
+        return self.output / self.label / "longitudinal"
+
+    def _digest(self) -> str:
+        """Each scan's result depends on all the scans: a new session means measuring every one again."""
+        return hashlib.sha256(
+            repr(([checksum(scan.path) for scan in self.scans], self.years)).encode()
+        ).hexdigest()
+
+    def is_finished(self) -> bool:
+        wanted = self.settings.recorded | {"series_sha256": self._digest()}
+        summaries = (
+            finished_summary(scan.path, self.output / scan.folder, self.settings) for scan in self.scans
+        )
+        return any(self._folder.glob("*.tsv")) and all(
+            summary and all(summary["settings"].get(name) == value for name, value in wanted.items())
+            for summary in summaries
+        )
+
+    def perform(self, threads: int | None, listener: Listener | None = None) -> None:
+        from corthick.pipelines.longitudinal import longitudinal
+        from corthick.runtime import limit_threads
+
+        digest = self._digest()
+        with limit_threads(threads):
+            series = longitudinal(
+                [scan.path for scan in self.scans],
+                methods=self.settings.methods,
+                atlases=self.settings.atlases,
+                times=self.years,
+                threads=threads,
+                progress=listener,
+            )
+            write_files(self._folder, series.files)  # first: the scans' summaries mark the series as finished
+            for (folder, _), result in zip(self.places, series.scans, strict=True):
+                settings = {**result.summary["settings"], "series_sha256": digest}
+                replace(result, summary={**result.summary, "settings": settings}).save(folder)
+
+
+def series_tasks(
+    root: Path, scans: list[BidsScan], output: Path, settings: Settings, notes: Notes
+) -> list[Task]:
+    """A task a participant. Those with one session are measured as `run` does."""
+    by_subject = defaultdict(list)
+    for scan in scans:
+        by_subject[scan.subject].append(scan)
+    tasks: list[Task] = []
+    alone, untimed = [], []
+    for subject, own in by_subject.items():
+        if len({scan.session for scan in own}) < 2:
+            alone.append(subject)
+            tasks += [ScanTask(scan.path, output / scan.folder, settings, True) for scan in own]
+            continue
+        order = in_order(pd.Series([scan.path.name for scan in own]))
+        own.sort(key=lambda scan: order.index(scan.path.name))
+        years = _years(root, own, notes)
+        untimed += [] if years else [subject]
+        if years:
+            own, years = (
+                [own[k] for k in sorted(range(len(own)), key=years.__getitem__)],
+                tuple(sorted(years)),
+            )
+        tasks.append(SeriesTask(tuple(own), years, output, settings))
+    if alone:
+        notes.add(f"Measured alone, having one session ({len(alone)}): {some(alone)}.")
+    if untimed:
+        notes.add(
+            f"No acq_time or age tells the sessions of {some(untimed)} apart. Their tables of change count "
+            "scans in order of name, not years."
+        )
+    return tasks
+
+
+def _years(root: Path, scans: list[BidsScan], notes: Notes) -> tuple[float, ...] | None:
+    """Since the first scan: by the dates in sessions.tsv, else those in each scans.tsv, else by age."""
+    try:
+        sessions = sessions_table(root, scans[0].subject, notes)
+        dates = [
+            _cell(sessions, "session_id", scan.session, "acq_time") or _scan_date(root, scan, notes)
+            for scan in scans
+        ]
+        ages = [_cell(sessions, "session_id", scan.session, "age") for scan in scans]
+        for name, texts in ("acq_time", dates), ("age", ages):
+            cells = pd.Series(texts, name=name, dtype=object)
+            if all(texts) and is_date(cells) == (name == "acq_time"):
+                times = read_times(Table(root / scans[0].subject, cells.to_frame()), cells, None, notes)
+                if times.nunique() >= len({scan.session for scan in scans}):
+                    return tuple((times - times.min()).tolist())
+    except InputError as error:  # times matter only to the table of change, so the scans are still measured
+        notes.add(str(error))
+    return None
+
+
+def _scan_date(root: Path, scan: BidsScan, notes: Notes) -> str:
+    path = root / scan.folder.parent / f"{scan.subject}_{scan.session}_scans.tsv"
+    table = read_table(path, notes, expected=lambda name: name == "filename") if path.exists() else None
+    return _cell(table, "filename", f"anat/{scan.path.name}", "acq_time")
+
+
+def _cell(table: Table | None, key_column: str, key: str | None, column: str) -> str:
+    if table is None or not (found := table.find(column)):
+        return ""
+    texts = set(table.cells[found][table.cells[table.column(key_column)] == key])
+    return texts.pop() if len(texts) == 1 else ""
