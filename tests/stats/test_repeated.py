@@ -47,7 +47,6 @@ def test_rates_a_year_are_recovered_in_each_group(tmp_path, time):
     each = regions(result, "by_group")
     assert_allclose(each[["effect", "percent"]], [[-0.01, -0.4]] * 68 + [[-0.05, -2]] * 68, rtol=3e-3)
     assert ("sub-9", f"not scanned at two values of {time}") in result.notes.left_out
-    result.save(tmp_path / "out")
 
 
 def test_visits_named_at_the_end_of_a_scan_find_their_rows(tmp_path):
@@ -74,7 +73,6 @@ def test_correlations_within_people_are_pooled_by_fishers_z(tmp_path):
         regions(result).iloc[0][["effect", "p", "n"]].tolist(),
         [np.tanh(z.mean()), stats.ttest_1samp(z, 0).pvalue, N],
     )
-    result.save(tmp_path / "out")
 
 
 def test_two_scans_are_too_few_for_a_correlation(tmp_path):
@@ -99,4 +97,3 @@ def test_reliability_needs_only_the_scans_names(tmp_path):
     assert (found["bias"][1:] > 0).all()
     assert found["effect"].iloc[0] == pytest.approx(1)
     assert (found["effect"][1:] < 0.99).all()  # a shift lowers absolute agreement
-    result.save(tmp_path / "out")
