@@ -1,6 +1,6 @@
 """The result of one scan, and the files that hold it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -80,11 +80,17 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
 
 
 def assemble(
-    scan: Scan, anatomy: Anatomy, measurement: Measurement, steps: Steps, *, gaussian_gm: bool = False
+    scan: Scan,
+    anatomy: Anatomy,
+    measurement: Measurement,
+    steps: Steps,
+    *,
+    gaussian_gm: bool = False,
+    amend: Callable[[dict[str, Any]], dict[str, Any]] = dict,
 ) -> ScanResult:
     with steps("outputs"):
         files = _images(scan, anatomy, measurement) | _tables(measurement)
-    summary = summarise(scan, anatomy, measurement, steps)
+    summary = amend(summarise(scan, anatomy, measurement, steps))
     if gaussian_gm:
         summary["settings"]["gaussian_gm"] = True
     with steps("surfaces and report"):

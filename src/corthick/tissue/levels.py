@@ -14,11 +14,11 @@ from corthick.filters.sampling import resample
 from corthick.filters.smoothing import convolve, downsample, gaussian
 from corthick.volume import Array, Grid, Volume
 
-WHITE_SIGMA_MM = 5.0
-GREY_SIGMA_MM = 7.0
-FLATNESS = 0.1  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
+WHITE_SIGMA_MM = 4.0
+GREY_SIGMA_MM = 5.0
+FLATNESS = 0.6  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
 ROUNDS = 2
-PURE_CSF_MM3 = 250.0
+PURE_CSF_MM3 = 80.0
 GREY_DEPTH_MM = 3.0
 WHITE_EROSION = 1
 

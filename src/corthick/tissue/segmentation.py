@@ -19,7 +19,10 @@ from corthick.tissue.partial_volume import fractions, label_voxels
 from corthick.tissue.ribbon import find_ribbon
 from corthick.volume import Array, Volume
 
-TEXTURE = 0.15
+DARK_TEXTURE = 0.08
+WHITE_TEXTURE = 0.17
+RAMP = 0.4
+OFFSET = 0.5
 SULCUS_MM = 5.0  # the mask bridges sulci up to twice this wide
 LEAST_SD_LEVELS = 0.04  # tissue is never quite uniform
 
@@ -40,16 +43,14 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
     with steps("denoising"):
         zones, structures = template.unpack(head.warp.bring(template.packed_maps(), grid, linear=False))
         image = head.scan.data / head.bias
-        white = erode((structures == Structure.WHITE) & (gaussian(image, 1.0) > (gm + wm) / 2), 2)
-        noise = max(
-            noise_sd(image, white),
-            finest_noise_sd(image, (structures == Structure.CORTEX) & (image > 0)),
-            1e-3,
-        )
-        typical_bias = np.median(head.bias[white])
-        image = denoise(
-            image, np.float32(max(noise, TEXTURE * (wm - gm))) * np.clip(typical_bias / head.bias, 0.3, 3)
-        )
+        smooth = gaussian(image, 1 / grid.spacing_mm)
+        white = erode((structures == Structure.WHITE) & (smooth > (gm + wm) / 2), 2)
+        grey = (structures == Structure.CORTEX) & (image > 0)
+        noise = max(noise_sd(image, white), finest_noise_sd(image, grey), 1e-3)
+        whiteness = np.clip((smooth - np.float32(gm)) / np.float32((wm - gm) * RAMP) + OFFSET, 0, 1)
+        texture = np.float32(wm - gm) * (DARK_TEXTURE + (WHITE_TEXTURE - DARK_TEXTURE) * whiteness)
+        amplified = np.clip(np.median(head.bias[white]) / head.bias, 0.3, 3)
+        image = denoise(image, np.maximum(noise * amplified, texture))
     with steps("partial volumes"):
         image *= (head.scan.data > 0) if mask is None else mask
         enclosed = erode(dilate(structures > 0, 3), 7) & ~dilate(structures == Structure.VENTRICLE, 4)
