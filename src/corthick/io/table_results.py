@@ -21,7 +21,10 @@ from corthick.version import FORMAT_VERSION
 
 SUMMARY, CALLOSAL_SUMMARY = "_summary.json", "_desc-callosal_summary.json"
 FAILURE = "_failure.txt"  # why a batch could not measure a scan
-_SERIES_SETTINGS = {"series_sha256", "longitudinal"}  # either marks a scan that was measured with others
+_SERIES_SETTINGS = {
+    "series_sha256",
+    "measured_with_sha256",
+}  # either marks a scan that was measured with others
 _TABLE = re.compile(
     r"(?P<stem>.+)_atlas-(?P<atlas>[^_]+)_desc-(?P<method>[^_]+)_(?P<kind>morph|distance|asymmetry)\.tsv"
 )
@@ -211,7 +214,7 @@ def _note_mixtures(scans: list[Finished], atlas: str, notes: Notes) -> None:
     ]
     if 0 < len(alone) < len(scans):
         notes.add(f"Other scans were measured longitudinally, but these alone: {some(alone)}.")
-    for name in ("cost", "path_method", "gaussian_gm"):
+    for name in ("cost", "path_method", "gaussian_gm", "pipeline"):
         if len(used := {str(own.get(name)) for own in settings}) > 1:
             notes.add(f"The scans were measured with different settings of {name}: {some(sorted(used))}.")
     versions = sorted({str(scan.summary.get("version")) for scan in scans})
