@@ -1,19 +1,15 @@
 """`corthick longitudinal`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from corthick.cli.common import Atlases, Methods, OutputFolder, Quiet, Threads, show_steps
 from corthick.errors import InputError
 
-
-def _years(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"--times {text}: these are not numbers. Give years, as in 0,1.1,2.5.") from None
+if TYPE_CHECKING:
+    from corthick.pipelines.longitudinal_result import SeriesResult
 
 
 def longitudinal(
@@ -24,22 +20,66 @@ def longitudinal(
     times: Annotated[
         str | None, typer.Option(help="When each scan was taken, in years: 0,1.1,2.5.", metavar="YEARS,...")
     ] = None,
+    pipeline: Annotated[
+        str,
+        typer.Option(help="4S4T, 4S3T, 3S4T or 3S3T: Segmentation and Thickness together (4) or not (3)."),
+    ] = "4S4T",
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace results of other scans of these names.")
+    ] = False,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
     """Measure one person's scans together, and the change between them."""
     from corthick.io.output import check_writable
-    from corthick.pipelines.longitudinal import longitudinal as measure_series
+    from corthick.pipelines.longitudinal import longitudinal as measure_together
+    from corthick.pipelines.longitudinal_request import check_scans, check_times
 
-    years = None if times is None else _years(times)
+    check_scans(scans)
+    years = None if times is None else check_times(times, len(scans))
     check_writable(output)
+    if not force:
+        _refuse_to_replace_others(scans, output)
     with show_steps("series", quiet) as listener:
-        result = measure_series(
+        result = measure_together(
             scans,
             methods=method or "laplace",
             atlases=atlas or "dk",
             times=years,
+            pipeline=pipeline,
             threads=threads,
             progress=listener,
         )
     result.save(output)
+    if not quiet:
+        _print(result, output)
+
+
+def _refuse_to_replace_others(scans: list[Path], output: Path) -> None:
+    """Many people's scans are all called T1w.nii.gz, and one output folder is easily used twice."""
+    from corthick.io.identity import checksum, output_stem
+    from corthick.io.table_results import SUMMARY, read_summary
+    from corthick.pipelines.longitudinal_request import scan_stems
+
+    for scan, stem in zip(scans, scan_stems([output_stem(scan) for scan in scans]), strict=True):
+        earlier = read_summary(output / f"{stem}{SUMMARY}")
+        if earlier and scan.exists() and earlier.get("input", {}).get("sha256") != checksum(scan):
+            raise InputError(
+                f"{scan}: {output / stem}{SUMMARY} is the result of a different scan of this name. Choose "
+                "another output folder, or replace it with --force."
+            )
+
+
+def _print(result: "SeriesResult", output: Path) -> None:
+    from corthick.pipelines.longitudinal_result import REPORT
+    from corthick.report.page import number
+
+    summary, unit = result.summary, result.summary["time_unit"]
+    for method, whole in summary["whole_cortex"].items():
+        mm, percent = whole[f"change_mm_per_{unit}"], whole[f"change_percent_per_{unit}"]
+        change = f"{number(mm, '+.3f')} mm ({number(percent, '+.2f')}%)"
+        print(f"Change of mean thickness ({method}): {change} a {unit}")
+    print(f"Quality: {summary['quality']['verdict']}")
+    for line in (*summary["quality"]["reasons"], *summary["warnings"]):
+        print(f"  {line}")
+    print(f"Report: {output / f'{result.name}_{REPORT}'}")

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from corthick.report.longitudinal_methods import SERIES_REFERENCES, series_sentences
 from corthick.version import __version__
 
 # By how the text cites them.
 _REFERENCES = {
+    **SERIES_REFERENCES,
     "Acosta et al., 2009": "Acosta O, Bourgeat P, Zuluaga MA, Fripp J, Salvado O, Ourselin S (2009). "
     "Automated voxel-based 3D cortical thickness measurement in a combined Lagrangian-Eulerian PDE approach "
     "using partial volume maps. Medical Image Analysis 13:730-743.",
@@ -40,7 +42,12 @@ _ATLASES = {
 
 
 def methods_paragraph(
-    methods: Sequence[str], atlases: Sequence[str], *, own_mask: bool = False, gaussian_gm: bool = False
+    methods: Sequence[str],
+    atlases: Sequence[str],
+    *,
+    own_mask: bool = False,
+    gaussian_gm: bool = False,
+    pipeline: str | None = None,
 ) -> str:
     brain = "A brain mask was supplied" if own_mask else "The brain was extracted"
     regions = dict.fromkeys(_ATLASES.get(atlas, f"the atlas {atlas}") for atlas in atlases)
@@ -52,9 +59,10 @@ def methods_paragraph(
         "and bias-field correction, and tissue fractions were estimated in mixed voxels (after Acosta et "
         f"al., 2009). Thickness was defined as {'; and as '.join(_DEFINITIONS[name] for name in methods)}. "
         f"{soft_map}Regional means, weighted by area, were taken in {' and '.join(regions)}."
+        + (series_sentences(pipeline, methods) if pipeline else "")
     )
 
 
 def references(paragraph: str) -> list[str]:
     """The works that a paragraph cites."""
-    return [reference for citation, reference in _REFERENCES.items() if citation in paragraph]
+    return sorted(reference for citation, reference in _REFERENCES.items() if citation in paragraph)

@@ -72,6 +72,7 @@ def scan_page(
         settings["methods"],
         settings["atlases"],
         own_mask=bool(settings["mask_sha256"]),
+        pipeline=settings.get("pipeline"),
         gaussian_gm="gaussian_gm" in settings,
     )
     return render(

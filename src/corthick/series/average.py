@@ -1,0 +1,53 @@
+"""The visits in the common space, and the anatomy of their mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from corthick.atlas import template
+from corthick.progress import Steps
+from corthick.registration.rigid import mean_of_known
+from corthick.registration.warp import TemplateWarp
+from corthick.series.deformation import Deformation
+from corthick.series.spline import sample_spline
+from corthick.series.visit import Visit
+from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.head import Head
+from corthick.tissue.segmentation import Shading, delineate
+from corthick.volume import Array, Grid, Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Every visit's levels on the common grid. Where a scan ends, the mean of the others stands in."""
+
+    grid: Grid
+    levels: Array  # (visits, ...)
+    mean: Array
+    seen: Array  # bool: inside every scan
+    sds: Array  # of each visit's noise
+    warp: TemplateWarp
+
+    def segment(self, levels: Array, sd: float, steps: Steps, mask: Array | None = None) -> Anatomy:
+        """One image on this grid, segmented as a single scan is. What any scan misses is left unmeasured."""
+        zones, structures = template.unpack(self.warp.bring(template.packed_maps(), self.grid, linear=False))
+        head = Head(Volume(levels, self.grid.affine), np.ones_like(levels), np.arange(1.0, 4), self.warp, {})
+        anatomy = delineate(head, Shading(levels, sd, zones, structures, {}), steps, mask)
+        cortex = anatomy.cortex
+        assert cortex.wm is not None and cortex.void is not None
+        seen = replace(
+            cortex, gm=cortex.gm * self.seen, wm=cortex.wm * self.seen, void=cortex.void | ~self.seen
+        )
+        return replace(anatomy, cortex=seen)
+
+
+def stack_visits(
+    visits: Sequence[Visit], deformations: Sequence[Deformation], grid: Grid, warp: TemplateWarp
+) -> Stack:
+    levels = np.empty((len(visits), *grid.shape), np.float32)
+    for own, visit, deformation in zip(levels, visits, deformations, strict=True):
+        own[:] = sample_spline(visit.levels.data, deformation.scan_indices(grid, visit.levels.grid), np.nan)
+    mean, missing = mean_of_known(levels), np.isnan(levels)
+    np.copyto(levels, mean, where=missing)
+    return Stack(grid, levels, mean, ~missing.any(0), np.array([visit.sd for visit in visits]), warp)

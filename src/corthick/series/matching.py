@@ -1,0 +1,72 @@
+"""Making a visit's brightness and sharpness those of the series, so that what still differs is anatomy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.filters.morphology import erode
+from corthick.filters.smoothing import convolve, gaussian
+from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.levels import local_mean
+from corthick.volume import Array, Grid
+
+CENTROID_SIGMAS_MM = (40.0, 7.0, 5.0)  # CSF, GM, WM. Pure CSF is too rare for a local estimate
+EVEN_LEVELS = 0.1  # a neighbourhood that varies less than this holds one tissue
+SHARP = True
+
+
+def _curvatures(image: Array) -> list[Array]:
+    """The six second derivatives. A little more blur, in any direction, adds a sum of these."""
+    keep, slope, bend = np.array([1.0]), np.array([-0.5, 0, 0.5]), np.array([1.0, -2, 1])
+    return [
+        convolve(image, [(keep, slope, bend)[(axis == a) + (axis == b)] for axis in range(3)])
+        for a in range(3)
+        for b in range(a + 1)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    """The voxels that every visit is compared at. They are chosen once, on the mean."""
+
+    grid: Grid
+    mean: Array
+    pure: list[Array]  # weights for CSF, GM and WM
+    white_surface: Array  # bool
+    curvatures: list[Array]
+
+    @classmethod
+    def of(cls, mean: Array, anatomy: Anatomy) -> "Matcher":
+        sigma = 0.7 / anatomy.grid.spacing_mm
+        smooth = gaussian(mean, sigma)
+        even = 1 / (1 + np.maximum(gaussian(mean**2, sigma) - smooth**2, 0) / EVEN_LEVELS**2) ** 2
+        cortex = anatomy.cortex
+        assert cortex.wm is not None
+        tissues = (
+            erode(anatomy.brain, 4) & (smooth < 1.3),
+            cortex.gm > 0.8,
+            (anatomy.wm > 0.8) & (cortex.wm > 0),
+        )
+        # Atrophy moves the pial surface, and there looks like a change of blur. It spares this one.
+        white_surface = (gaussian(cortex.gm, 2 * sigma) > 0.05) & (gaussian(cortex.csf, sigma) < 0.02)
+        pure = [even * tissue for tissue in tissues]
+        return cls(anatomy.grid, mean, pure, white_surface, _curvatures(gaussian(mean, 0.5)))
+
+    def match(self, levels: Array) -> tuple[Array, float]:
+        """The levels on the series' scale, and how much more blurred they were, as a variance in mm²."""
+        gap = levels - self.mean
+        design = np.column_stack([c[self.white_surface] for c in self.curvatures]).astype(float)
+        own, amounts = gap[self.white_surface], np.zeros(6)
+        if SHARP:
+            m = self.mean[self.white_surface]
+            design = np.column_stack([design, m, np.ones_like(m)])  # contrast is not blur
+            amounts = np.linalg.lstsq(design.T @ design, design.T @ own)[0][:6]
+        for amount, curvature in zip(amounts, self.curvatures, strict=True):
+            gap -= np.float32(amount) * curvature
+        # CLASSIC's cluster centres, which adapt in space and time.
+        offsets = [
+            local_mean(gap, w, self.grid, s) for w, s in zip(self.pure, CENTROID_SIGMAS_MM, strict=True)
+        ]
+        for level, offset in enumerate(offsets, 1):
+            gap -= offset * np.maximum(1 - abs(self.mean.clip(1, 3) - level), 0)
+        return self.mean + gap, float(2 * amounts[[0, 2, 5]].mean() * self.grid.spacing_mm[0] ** 2)

@@ -1,0 +1,86 @@
+"""A visit's results, carried from the common space to its own voxels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from corthick.filters.morphology import dilate
+from corthick.filters.sampling import sample, sample_nearest
+from corthick.regions.measurement import Measurement
+from corthick.registration.warp import TemplateWarp
+from corthick.series.deformation import Deformation
+from corthick.series.spline import sample_spline
+from corthick.series.visit import Visit
+from corthick.thickness.result import Thickness
+from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.cortex import Cortex
+from corthick.tissue.ribbon import cortical_voxels
+from corthick.volume import Array, Volume
+
+RINGING = 0.02  # a spline leaves ripples this high beside an edge
+
+
+class _Carrier:
+    """Reads images of the common space at the voxels of a visit's brain."""
+
+    def __init__(self, visit: Visit, deformation: Deformation, common: Anatomy) -> None:
+        self._grid, self._common, self._back = visit.levels.grid, common.grid, deformation.back
+        self._near = dilate(self.everywhere(common.brain), 2)
+        points = self._back.to_template(self._grid.to_world(np.argwhere(self._near)))
+        self._indices = common.grid.to_index(points).astype(np.float32)
+
+    def _image(self, values: Array, fill: float = 0) -> Array:
+        image = np.full(self._grid.shape, fill, values.dtype)
+        image[self._near] = values
+        return image
+
+    def everywhere(self, labels: Array) -> Array:
+        return self._back.bring(Volume(labels, self._common.affine), self._grid, linear=False)
+
+    def nearest(self, data: Array) -> Array:
+        return self._image(sample_nearest(data, self._indices))
+
+    def fractions(self, gm: Array, wm: Array) -> tuple[Array, Array]:
+        gm, wm = (self._image(sample_spline(each, self._indices, 0)).clip(0, 1) for each in (gm, wm))
+        wm *= wm > RINGING
+        gm = np.minimum(gm, 1 - wm)
+        return gm * (gm > RINGING), wm
+
+    def measured(self, data: Array) -> Array:
+        """Interpolated between the voxels that are not NaN."""
+        known = np.isfinite(data)
+        total, weight = (sample(each, self._indices) for each in (np.where(known, data, 0), known))
+        return self._image(total / np.where(weight > 0.01, weight, np.nan), np.nan)
+
+
+def carry_back(
+    visit: Visit, deformation: Deformation, common: Anatomy, measurement: Measurement
+) -> tuple[Anatomy, Measurement]:
+    """The maps on the visit's grid. The tables stay those that were measured in the common space."""
+    assert common.cortex.wm is not None and common.cortex.void is not None
+    carrier, grid = _Carrier(visit, deformation, common), visit.levels.grid
+    ribbon = carrier.fractions(common.cortex.gm, common.cortex.wm)
+    cortex = Cortex(*ribbon, grid.spacing_mm, visit.levels.data, carrier.everywhere(common.cortex.void))
+    brain = carrier.everywhere(common.brain) | (cortex.gm > 0.5)
+    gm, wm = (fraction * brain for fraction in carrier.fractions(common.gm, common.wm))
+    anatomy = Anatomy(
+        grid=grid,
+        t1=visit.t1,
+        brain=brain,
+        gm=gm,
+        wm=wm,
+        csf=(1 - gm - wm).clip(0) * brain,
+        structures=carrier.everywhere(common.structures),
+        left=carrier.everywhere(common.left),
+        cortex=cortex,
+        warp=TemplateWarp(deformation.pose @ common.warp.to_scan, common.warp.field, common.warp.grid),
+        figures=visit.figures,
+    )
+    thickness, voxels = {}, np.float32(grid.voxel_mm3 / common.grid.voxel_mm3)
+    for method, each in measurement.thickness.items():
+        assert each.area_mm2 is not None
+        mm = np.where(cortex.gm > 0.5, carrier.measured(each.mm), np.nan)
+        thickness[method] = Thickness(mm, carrier.nearest(each.area_mm2) * voxels)
+    cortical = cortical_voxels(cortex)
+    labels = {atlas: carrier.nearest(each) * cortical for atlas, each in measurement.labels.items()}
+    return anatomy, replace(measurement, thickness=thickness, labels=labels)

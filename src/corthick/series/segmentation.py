@@ -1,0 +1,62 @@
+"""Each visit's anatomy in the common space: found together (4D), or one by one (3D)."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from corthick.progress import Steps
+from corthick.series.average import Stack
+from corthick.series.classic import SharedTissue, giving_way
+from corthick.series.matching import Matcher
+from corthick.tissue.anatomy import Anatomy
+from corthick.volume import Array
+
+
+class Segmentation(Protocol):
+    mean: Anatomy
+
+    def visit(self, number: int) -> Anatomy: ...
+
+
+def _with_fractions(
+    anatomy: Anatomy, brain: tuple[Array, Array], cortex: tuple[Array, Array], levels: Array
+) -> Anatomy:
+    """The anatomy with other GM and WM fractions, of the whole brain and of the cortex."""
+    gm, wm = (fraction * anatomy.brain for fraction in brain)
+    ribbon = replace(anatomy.cortex, gm=cortex[0], wm=cortex[1], levels=levels)
+    return replace(anatomy, gm=gm, wm=wm, csf=(1 - gm - wm).clip(0) * anatomy.brain, cortex=ribbon)
+
+
+class Joint:
+    """A visit is made when it is asked for, so that a long series holds one at a time."""
+
+    def __init__(self, stack: Stack, mean: Anatomy) -> None:
+        assert mean.cortex.wm is not None
+        self.mean, self._stack, self._matcher = mean, stack, Matcher.of(stack.mean, mean)
+        self._brain = SharedTissue(stack.mean, mean.gm, mean.wm, stack.grid.spacing_mm)
+        self._cortex = SharedTissue(stack.mean, mean.cortex.gm, mean.cortex.wm, stack.grid.spacing_mm)
+
+    def visit(self, number: int) -> Anatomy:
+        stack = self._stack
+        levels, blur_mm2 = self._matcher.match(stack.levels[number])
+        # One threshold for all: the noisier scan's own would make its change count for less.
+        own = giving_way(levels, stack.mean, float(stack.sds.mean()))
+        fractions = self._brain.fractions(levels, own), self._cortex.fractions(levels, own)
+        return replace(_with_fractions(self.mean, *fractions, levels), figures={"extra_blur_mm2": blur_mm2})
+
+
+class Separate:
+    """The paper's baseline: each aligned scan is segmented alone, within the shared mask."""
+
+    def __init__(self, stack: Stack, mean: Anatomy, steps: Steps) -> None:
+        self._levels, self._fractions = stack.levels, []
+        for levels, sd in zip(stack.levels, stack.sds, strict=True):
+            own = stack.segment(levels, sd, steps, mean.brain)
+            self._fractions.append(np.array([own.gm, own.wm, own.cortex.gm, own.cortex.wm], np.float16))
+        gm, wm, ribbon, covered = sum(each.astype(np.float32) for each in self._fractions) / len(stack.sds)
+        self.mean = _with_fractions(mean, (gm, wm), (ribbon, covered), stack.mean)
+
+    def visit(self, number: int) -> Anatomy:
+        gm, wm, ribbon, covered = self._fractions[number].astype(np.float32)
+        return _with_fractions(self.mean, (gm, wm), (ribbon, covered), self._levels[number])

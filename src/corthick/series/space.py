@@ -1,0 +1,87 @@
+"""The space midway between a person's scans (Li 2010, pre-processing and step 2).
+
+The paper aligns to the first scan, which alone then escapes the blur of resampling. Here every scan
+is aligned to the mean of all, and resampled once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.atlas import template
+from corthick.filters.sampling import resample
+from corthick.filters.smoothing import downsample, gaussian
+from corthick.registration.demons import Stage, pull, register, regrid_field
+from corthick.registration.rigid import align_together, nearest_rigid
+from corthick.registration.warp import TemplateWarp
+from corthick.series.deformation import Deformation
+from corthick.series.visit import Visit
+from corthick.volume import Array, Grid, Volume, transform
+
+MARGIN_MM = 8.0
+VOXEL_RANGE_MM = (0.8, 1.0)  # finer voxels would put ten scans past 6 GB
+FIELD_VOXEL_MM = 2.0
+STAGES = (Stage(4, 15, 1.5, 0.7), Stage(FIELD_VOXEL_MM, 12, 2.0, 0.8))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Upright, with the middle of the brain at the origin, and of the person's own size."""
+
+    grid: Grid
+    poses: list[Array]  # for each visit, common mm to scan mm
+    to_common: Array  # the affine from the template
+    brain_mm: Array  # points spread through the brain
+
+
+def find_space(visits: Sequence[Visit]) -> Space:
+    brain = template.coarse("brain")
+    points = brain.grid.to_world(2 * np.argwhere(brain.data[::2, ::2, ::2] > 0.5))
+    centring = np.eye(4)
+    centring[:3, 3] = points.mean(0)
+    starts = [nearest_rigid(visit.warp.to_scan @ centring, np.zeros(3)) for visit in visits]
+
+    def mean_affine(poses: Sequence[Array]) -> Array:
+        return np.mean([np.linalg.inv(p) @ v.warp.to_scan for p, v in zip(poses, visits, strict=True)], 0)
+
+    poses = align_together([v.tissue() for v in visits], starts, transform(mean_affine(starts), points))
+    points = transform(mean_affine(poses), points)
+    voxel_mm = np.clip(np.mean([np.cbrt(v.levels.grid.voxel_mm3) for v in visits]), *VOXEL_RANGE_MM).round(2)
+    affine = np.diag([voxel_mm, voxel_mm, voxel_mm, 1])
+    affine[:3, 3] = np.floor(points.min(0) - MARGIN_MM)
+    shape = np.ceil((points.max(0) + MARGIN_MM - affine[:3, 3]) / voxel_mm).astype(int) + 1
+    return Space(Grid(tuple(shape.tolist()), affine), poses, mean_affine(poses), points)
+
+
+def deform(visits: Sequence[Visit], space: Space) -> list[Deformation]:
+    """Diffeomorphic demons from the mean to each visit. The displacements sum to nothing."""
+    grid = space.grid.with_spacing(FIELD_VOXEL_MM)
+    images, seen = [], np.ones(grid.shape, bool)
+    for visit, pose in zip(visits, space.poses, strict=True):
+        tissue, placed = visit.tissue(), Grid(grid.shape, pose @ grid.affine)
+        images.append(np.maximum(downsample(tissue, placed), 1))
+        seen &= np.isfinite(resample(tissue, placed, fill=np.nan))
+    # The neck and the jaw move on their own, and a scan may have been stripped.
+    weight = seen * gaussian(
+        TemplateWarp.from_affine(space.to_common).bring(template.coarse("brain"), grid), 1.0
+    )
+    fields = np.zeros((len(visits), 3, *grid.shape), np.float32)
+    for stages in (STAGES[:1], STAGES):  # the first round only sharpens the mean
+        mean = Volume(np.mean([pull(i, f) for i, f in zip(images, fields, strict=True)], 0), grid.affine)
+        for image, field in zip(images, fields, strict=True):
+            field[:] = regrid_field(*register(mean, image, stages, weight=weight, noise=0.1), grid)
+        fields -= fields.mean(0)
+    return [Deformation(pose, field, grid) for pose, field in zip(space.poses, fields, strict=True)]
+
+
+def mean_warp(visits: Sequence[Visit], deformations: Sequence[Deformation], space: Space) -> TemplateWarp:
+    """The one map to the template that serves the series: the mean of the visits' own."""
+    grid = template.coarse_grid()
+    indices = np.moveaxis(np.indices(grid.shape, np.float32), 0, -1)
+    points = transform(space.to_common @ grid.affine, indices)
+    total = np.zeros_like(points)
+    for visit, deformation in zip(visits, deformations, strict=True):
+        total += visit.warp.to_template(deformation.to_scan(points))
+    field = np.moveaxis(grid.to_index(total / len(visits)) - indices, -1, 0)
+    return TemplateWarp(space.to_common, np.ascontiguousarray(field, np.float32), grid)

@@ -1,0 +1,50 @@
+"""A person's visits brought into one space, ready to be segmented and measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.errors import InputError
+from corthick.progress import Steps
+from corthick.series.average import Stack, stack_visits
+from corthick.series.deformation import Deformation
+from corthick.series.identity import check_one_person, fold_correlations
+from corthick.series.segmentation import Joint, Segmentation, Separate
+from corthick.series.space import deform, find_space, mean_warp
+from corthick.series.visit import Visit
+from corthick.tissue.anatomy import Anatomy
+from corthick.volume import Array
+
+PIPELINES = ("3S3T", "3S4T", "4S3T", "4S4T")  # Li 2010, section 3: 3D or 4D Segmentation, and Thickness
+
+
+def check_pipeline(name: str) -> str:
+    if (chosen := str(name).upper()) not in PIPELINES:
+        raise InputError(f"Unknown pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
+    return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    stack: Stack
+    mean: Anatomy  # of the mean image: the one brain mask
+    deformations: list[Deformation]
+    fold_matches: Array  # each visit's best correlation with another
+
+    def segment(self, pipeline: str, steps: Steps) -> Segmentation:
+        if pipeline.startswith("3S"):
+            return Separate(self.stack, self.mean, steps)
+        with steps("joint segmentation"):
+            return Joint(self.stack, self.mean)
+
+
+def bring_together(visits: Sequence[Visit], steps: Steps) -> Series:
+    """Raises InputError if the visits are not of one person."""
+    with steps("rigid alignment"):
+        space = find_space(visits)
+        matches = check_one_person(fold_correlations(visits, space), [visit.label for visit in visits])
+    with steps("non-rigid alignment"):
+        deformations = deform(visits, space)
+        stack = stack_visits(visits, deformations, space.grid, mean_warp(visits, deformations, space))
+    return Series(stack, stack.segment(stack.mean, float(np.mean(stack.sds)), steps), deformations, matches)

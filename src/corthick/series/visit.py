@@ -1,0 +1,34 @@
+"""What a series keeps of each scan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corthick.registration.warp import TemplateWarp
+from corthick.tissue.head import Head
+from corthick.tissue.segmentation import Shading
+from corthick.volume import Array, Volume
+
+LEVEL_RANGE = (0.0, 5.0)  # air and fat beyond these would ring when interpolated
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """One scan on its own voxels, cropped to the brain."""
+
+    label: str
+    t1: Array  # bias-corrected, in the scan's own units
+    levels: Volume  # CSF is 1, GM 2 and WM 3, whatever the contrast
+    sd: float  # of the noise in `levels`
+    warp: TemplateWarp  # fitted to this scan alone
+    figures: dict[str, float]
+
+    @classmethod
+    def of(cls, label: str, head: Head, shading: Shading) -> "Visit":
+        t1 = head.scan.data / head.bias * np.median(head.bias[shading.structures > 0][::11])
+        levels = Volume(shading.levels.clip(*LEVEL_RANGE), head.scan.affine)
+        return cls(label, t1, levels, shading.sd, head.warp, head.figures | shading.figures)
+
+    def tissue(self) -> Volume:
+        """The levels with bone and air as CSF, and fat as WM: what registration compares."""
+        return Volume(self.levels.data.clip(1, 3), self.levels.affine)
