@@ -87,7 +87,8 @@ def test_the_section_lies_in_the_fissure_to_a_tenth_of_a_voxel(shift_mm):
 def test_the_section_is_the_callosum_without_fornix_or_commissure(symmetric, found):
     _, y, z = found.section.midline.points_mm()[found.section.cells].T
     assert (y.min(), y.max(), z.max()) == (-20, 20, 16) and z.min() >= 9
-    assert found.section.area_mm2 == pytest.approx(41 * 7, rel=0.03)
+    assert np.count_nonzero(z >= 10) == 41 * 7
+    assert found.section.area_mm2 == pytest.approx(len(z), rel=0.03)
     mask = callosum_mask(symmetric, found.section, found.offsets_mm)
     assert mask[CALLOSUM & (abs(X) <= 2)].all() and not mask[(abs(X) > 2) | (Z < 7)].any()
 

@@ -1,6 +1,7 @@
 """`corthick.callosal` and its command, on the symmetric template and the bundled head."""
 
 import json
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -16,6 +17,9 @@ from corthick.atlas.labels import load_atlases
 from corthick.atlas.structures import Structure
 from corthick.cli.main import app
 from corthick.filters.sampling import sample_nearest
+from corthick.geodesic.hemisphere import cerebral_white
+from corthick.geodesic.midline import find_midline
+from corthick.geodesic.section import find_section
 from corthick.pipelines.callosal import measure_callosal, read_section
 from corthick.pipelines.callosal_tables import regional_tables
 from corthick.pipelines.single import measure_anatomy
@@ -46,6 +50,17 @@ def test_the_command_finds_no_asymmetry_in_the_symmetric_template(tmp_path):
     assert means["left"] == pytest.approx(means["right"], abs=0.05)
     pairs = pd.read_csv(tmp_path / "t1_atlas-dk_desc-callosal_asymmetry.tsv", sep="\t")
     assert len(pairs) == 34 and (pairs["distance_difference_mm"].abs() < 0.3).all()
+
+
+def test_no_path_may_follow_the_crus_of_the_fornix(demo_anatomy):
+    """Even if every voxel looked like white matter, as a blurred choroid fissure does."""
+    bright = np.ones_like(demo_anatomy.wm)
+    anatomy = replace(demo_anatomy, wm=bright, cortex=replace(demo_anatomy.cortex, wm=bright))
+    midline = find_midline(demo_anatomy)
+    white = cerebral_white(anatomy, find_section(demo_anatomy, midline), midline.offsets_mm(anatomy.grid))
+    crus, beside_the_atrium = [(-22, -35, 7), (22, -35, 7)], [(-38, -40, 8), (38, -40, 8)]
+    indices = anatomy.grid.to_index(anatomy.warp.from_template(np.array(crus + beside_the_atrium, float)))
+    assert sample_nearest(white, indices).tolist() == [False, False, True, True]
 
 
 def test_distances_follow_anatomy(result, measurement):

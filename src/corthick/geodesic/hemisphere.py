@@ -16,6 +16,7 @@ _WHITE_FRACTION = 0.5
 _NOT_CEREBRAL_WHITE = (Structure.DEEP_GREY, Structure.HIPPOCAMPUS, Structure.CEREBELLUM, Structure.BRAIN_STEM)
 _REGISTRATION_ERROR_MM = 2.0
 _FORNIX_HALF_WIDTH_MM = 5.0
+_CRUS_BEHIND_MM, _CRUS_BELOW_MM = -20.0, 15.0  # y and z in the template
 _SEED_DEPTH_VOXELS = 1.5  # so that the seeds have no gap, however the surface cuts the grid
 # This near, white matter belongs to both sides and cortex to neither, so that rounding favours no side.
 _ON_SURFACE_MM = 0.01
@@ -49,9 +50,13 @@ def cerebral_white(anatomy: Anatomy, section: Section, offsets_mm: Array) -> Arr
     ventricle = structures == Structure.VENTRICLE
     expected = (structures == Structure.WHITE) | (structures == Structure.CALLOSUM)
     white &= ~ventricle | grow(expected, spacing_mm, _REGISTRATION_ERROR_MM)
-    medial = white & (np.abs(offsets_mm) < _FORNIX_HALF_WIDTH_MM)
-    medial &= grow(ventricle, spacing_mm, _FORNIX_HALF_WIDTH_MM)
+    lining = white & grow(ventricle, spacing_mm, _FORNIX_HALF_WIDTH_MM)
+    medial = lining & (np.abs(offsets_mm) < _FORNIX_HALF_WIDTH_MM)
     white[medial] = section.fans_out_to(section.midline.locate(anatomy.grid.to_world(np.argwhere(medial))))
+    # The crus of the fornix, between thalamus and ventricle, can seem to touch the temporal white matter.
+    wedged = lining & ~medial & grow(structures == Structure.DEEP_GREY, spacing_mm, _FORNIX_HALF_WIDTH_MM)
+    _, y_mm, z_mm = anatomy.warp.to_template(anatomy.grid.to_world(np.argwhere(wedged))).T
+    white[wedged] = (y_mm > _CRUS_BEHIND_MM) | (z_mm > _CRUS_BELOW_MM)
     return white
 
 
