@@ -33,7 +33,7 @@ class Member:
     @classmethod
     def prepare(cls, scan: Scan, title: str, listener: Listener | None) -> "Member":
         steps = Steps(listener and (lambda step: listener(f"{title}, {step}")))
-        head = fit_head(scan.volume, scan.given.label, steps)
+        head = fit_head(scan.volume, scan.given.label, steps, oriented=scan.given.oriented)
         visit = Visit.of(scan.given.label, head, shade(head, steps))
         given = replace(scan.given, volume=_hollow(scan.given.volume), missing=None)
         return cls(replace(scan, given=given, volume=_hollow(scan.volume)), visit, steps)
