@@ -18,7 +18,7 @@ from corthick.tissue.segmentation import delineate, shade
 
 
 def segment_scan(scan: Scan, steps: Steps) -> Anatomy:
-    head = fit_head(scan.volume, scan.given.label, steps)
+    head = fit_head(scan.volume, scan.given.label, steps, oriented=scan.given.oriented)
     mask = scan.mask_on(head.scan.grid)
     return delineate(head, shade(head, steps, mask), steps, mask)
 

@@ -19,7 +19,7 @@ PITCHES_DEGREES = (-40, -20, 0, 20, 40)
 TURNS_DEGREES = (-22, 0, 22)
 SIZES = (0.8, 0.92)  # of the template, which is larger than most heads
 # Each attempt's smoothness of the brightness correction, and how many poses of each size it refines.
-ATTEMPTS = ((25.0, 2), (10.0, 8))
+ATTEMPTS = ((10.0, 2), (25.0, 6))
 CONVINCING = 0.65  # the local correlation at which to stop trying
 WINDOW_MM = 12.0
 STRIDE = 2.0  # folds that do not match make Gauss-Newton steps too short
@@ -87,7 +87,14 @@ def _correlate(image: Array, offsets: Array, values: Array, centres: Array, out:
         out[c] = r * np.sqrt(n / len(values)) if n > LEAST_OVERLAP * len(values) else -1
 
 
-def _search(level: _Level, candidates: int) -> list[Array]:
+def _poses(oriented: bool) -> Array:
+    """Rotations that a head may have in a scanner; without orientation, also every way to store its axes."""
+    turns = TURNS_DEGREES if oriented else (0,)
+    tilts = Rotation.from_euler("xyz", list(product(PITCHES_DEGREES, turns, turns)), degrees=True).as_matrix()
+    return tilts if oriented else (Rotation.create_group("O").as_matrix()[:, None] @ tilts).reshape(-1, 3, 3)
+
+
+def _search(level: _Level, poses: Array, candidates: int) -> list[Array]:
     """Try every position at a spread of poses and sizes; return the best few affines."""
     chosen = np.linspace(0, len(level.values) - 1, SEARCH_POINTS).astype(int)
     middle = level.points_mm.mean(0)
@@ -100,8 +107,8 @@ def _search(level: _Level, candidates: int) -> list[Array]:
     flat, scores, found = centres @ strides, np.empty(len(centres), np.float32), []
     if not len(centres):
         return []
-    for pitch, roll, yaw, size in product(PITCHES_DEGREES, TURNS_DEGREES, TURNS_DEGREES, SIZES):
-        linear = size * Rotation.from_euler("xyz", (pitch, roll, yaw), degrees=True).as_matrix()
+    for pose, size in product(poses, SIZES):
+        linear = size * pose
         offsets = (level.points_mm[chosen] - middle) @ linear.T @ np.linalg.inv(grid.affine[:3, :3]).T
         steps = np.rint(offsets).astype(int).clip(-margin, margin) @ strides
         _correlate(image.ravel(), steps, as_float(level.values[chosen]), flat, scores)
@@ -185,17 +192,21 @@ def _best(fits: list[AffineFit]) -> AffineFit:
     return max(plausible, key=lambda fit: fit.correlation, default=AffineFit(np.eye(4), -1.0))
 
 
-def find_brain(scan: Volume, template: Volume) -> AffineFit:
+def find_brain(scan: Volume, template: Volume, *, oriented: bool = True) -> AffineFit:
     """Align a brain-only template (2 mm voxels) to a whole head or a stripped brain, from any position."""
     small = scan.grid.with_spacing(2.0)
     scan, best = Volume(np.maximum(downsample(scan, small), 0), small.affine), AffineFit(np.eye(4), -1.0)
-    opened = _without_scalp(scan)
     for sigma_mm, candidates in ATTEMPTS:
-        # Left in, the scalp would attract the template's outline wherever the skull is thin.
-        blob = _level(_without_scalp(template), _even_out(opened, sigma_mm), 8.0, 4.0)
         evened = _even_out(scan, sigma_mm)
+        # Left in, the scalp would attract the template's outline wherever the skull is thin.
+        blob = _level(_without_scalp(template), _without_scalp(evened), 8.0, 4.0)
         coarse = _level(template, evened, 6.0, 3.0)
-        fit = _best([_refine(coarse, _refine(blob, a, 12).to_scan, 8) for a in _search(blob, candidates)])
+        fit = _best(
+            [
+                _refine(coarse, _refine(blob, a, 12).to_scan, 8)
+                for a in _search(blob, _poses(oriented), candidates)
+            ]
+        )
         for _ in range(2):
             fit = _best([fit, *(_refine(coarse, a, 6) for a in _pulled_in(fit.to_scan, coarse.points_mm))])
         best = _best([best, _refine(_level(template, evened, 4.0, 1.5), fit.to_scan, 15)])

@@ -72,6 +72,11 @@ LIMITS = (
         "correction can shift regional thickness.",
     ),
     Limit(
+        "affine_r", "Match of the folds before warping (r)", ".2f", _above(0.62), _above(0.5),
+        "The brain was hard to locate (r = {value}, expected {expected}), so the mask may hold scalp or "
+        "miss cortex.",
+    ),
+    Limit(
         "registration_r", "Match to the template (r)", ".2f", _above(0.7), _above(0.5),
         "The template fits this brain poorly (r = {value}, expected {expected}), so the brain mask and "
         "the regions may be misplaced.",

@@ -41,12 +41,12 @@ def _brain_box(grid: Grid, affine: TemplateWarp) -> tuple[Box, float]:
     return tuple(map(slice, low.tolist(), high.tolist())), float(covered[cerebrum].mean())
 
 
-def fit_head(scan: Volume, label: str, steps: Steps) -> Head:
+def fit_head(scan: Volume, label: str, steps: Steps, *, oriented: bool = True) -> Head:
     """Register and classify a standardised scan, or refuse it if it is no T1-weighted brain."""
     if not scan.data.any():
         raise InputError(f"{label}: the image is blank. Give a T1-weighted scan of a head.")
     with steps("affine registration"):
-        fit = find_brain(scan, template.coarse("t1"))
+        fit = find_brain(scan, template.coarse("t1"), oriented=oriented)
         check_brain_found(fit, label)
         affine = TemplateWarp.from_affine(fit.to_scan)
         box, covered = _brain_box(scan.grid, affine)
@@ -59,5 +59,9 @@ def fit_head(scan: Volume, label: str, steps: Steps) -> Head:
     with steps("tissue classification"):
         mixture = classify(scan, warp, blur_mm=1.5, start=mixture)
     return Head(
-        scan, mixture.bias, mixture.means[:3], warp, {"registration_r": correlation, "covered": covered}
+        scan,
+        mixture.bias,
+        mixture.means[:3],
+        warp,
+        {"affine_r": fit.correlation, "registration_r": correlation, "covered": covered},
     )

@@ -19,6 +19,7 @@ GREY_SIGMA_MM = 5.0
 FLATNESS = 0.6  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
 ROUNDS = 2
 PURE_CSF_MM3 = 80.0
+CHANCE = 0.4
 GREY_DEPTH_MM = 3.0
 WHITE_EROSION = 1
 
@@ -57,7 +58,7 @@ def finest_noise_sd(image: Array, region: Array) -> float:
     )
 
 
-def pure_csf(image: Array, grid: Grid, enclosed: Array) -> float:
+def pure_csf(image: Array, grid: Grid, enclosed: Array, noise: float) -> float:
     """The intensity of the darkest fluid in the sulci.
 
     A young brain has almost no pure CSF, so a class mean or median would be far too bright, and
@@ -66,16 +67,23 @@ def pure_csf(image: Array, grid: Grid, enclosed: Array) -> float:
     inside = enclosed & erode(image > 0, 2)
     smooth, values = gaussian(image, 0.8 / grid.spacing_mm)[inside], image[inside]
     count = min(round(PURE_CSF_MM3 / grid.voxel_mm3), len(values) - 1)
-    return float(np.median(values[np.argpartition(smooth, count)[: count + 1]]))
+    limit = np.partition(smooth, count)[count]
+    # The darkest voxels are partly so by chance: take in all that noise cannot tell from them.
+    for _ in range(3):
+        level = float(np.median(values[smooth <= limit]))
+        limit = max(limit, level + CHANCE * noise)
+    return level
 
 
-def find_pure_tissues(image: Array, grid: Grid, zones: Array, enclosed: Array, means: Array) -> PureTissues:
+def find_pure_tissues(
+    image: Array, grid: Grid, zones: Array, enclosed: Array, means: Array, noise: float
+) -> PureTissues:
     """Refine the class `means`, which partial volumes bias, from voxels with an even neighbourhood.
 
     `enclosed` is the inside of the brain, where what is dark is CSF and not bone.
     """
     csf, gm, wm = (
-        pure_csf(image, grid, enclosed & (zones == Zone.MANTLE) & dilate(image > means[1] * 0.9, 3)),
+        pure_csf(image, grid, enclosed & (zones == Zone.MANTLE) & dilate(image > means[1] * 0.9, 3), noise),
         float(means[1]),
         float(means[2]),
     )

@@ -82,7 +82,8 @@ def _first_bias(image: Array, prior: Array, axes: list[Array]) -> BiasField:
     tissue = prior[..., GM] + prior[..., WM]
     expected = (0.65 * prior[..., GM] + prior[..., WM] + 1e-3) / (tissue + 1e-3)
     log_ratio = np.log(np.maximum(image, 1e-9) / expected)
-    trust = weight = (tissue > 0.7) & (image > 0)
+    # A void of signal, as beside metal, is no bias.
+    trust = weight = (tissue > 0.7) & (image > 0.1 * np.percentile(image[tissue > 0.7], 75))
     for _ in range(3):
         field = fit_bias(log_ratio, weight, axes)
         weight = trust / (1 + ((log_ratio - np.log(field.on(axes))) / 0.3) ** 2) ** 2

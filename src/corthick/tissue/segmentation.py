@@ -21,6 +21,7 @@ from corthick.volume import Array, Volume
 
 DARK_TEXTURE = 0.08
 WHITE_TEXTURE = 0.17
+GAIN = 1.0
 RAMP = 0.4
 OFFSET = 0.5
 SULCUS_MM = 5.0  # the mask bridges sulci up to twice this wide
@@ -50,11 +51,11 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         whiteness = np.clip((smooth - np.float32(gm)) / np.float32((wm - gm) * RAMP) + OFFSET, 0, 1)
         texture = np.float32(wm - gm) * (DARK_TEXTURE + (WHITE_TEXTURE - DARK_TEXTURE) * whiteness)
         amplified = np.clip(np.median(head.bias[white]) / head.bias, 0.3, 3)
-        image = denoise(image, np.maximum(noise * amplified, texture))
+        image = denoise(image, np.maximum(GAIN * noise * amplified, texture))
     with steps("partial volumes"):
         image *= (head.scan.data > 0) if mask is None else mask
         enclosed = erode(dilate(structures > 0, 3), 7) & ~dilate(structures == Structure.VENTRICLE, 4)
-        pure = find_pure_tissues(image, grid, zones, enclosed, head.means)
+        pure = find_pure_tissues(image, grid, zones, enclosed, head.means, noise)
         mantle = structures == Structure.CORTEX
         contrast = 1 - float(np.median((pure.gm / pure.wm)[mantle]))
         low, high = np.percentile(head.bias[mantle][::11], (2, 98))
