@@ -169,7 +169,7 @@ def measure_callosal(
                 on_cortex,
                 found.offsets_mm < 0,
             )
-            for atlas, labels in measurement.table_labels.items()
+            for atlas, labels in (measurement.table_labels or measurement.labels).items()
         }
         maps = _maps(anatomy, found)
         files = _files(scan, anatomy, maps, tables)
