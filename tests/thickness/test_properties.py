@@ -86,7 +86,7 @@ def test_a_layer_that_ends_in_a_void_has_no_thickness(method):
     assert np.isnan(result.mm[middle(cortex)]).all()
 
 
-@pytest.mark.parametrize("method", ["line", "edge"])
+@pytest.mark.parametrize("method", ["laplace", "line", "edge"])
 def test_the_images_edge_makes_up_no_number(method):
     mm = measure_cortex(slab(), method).mm
     assert np.isfinite(mm[middle(slab())]).all()

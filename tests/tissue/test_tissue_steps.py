@@ -5,7 +5,7 @@ from corthick.atlas.structures import Structure, Zone
 from corthick.tissue.bias import fit_bias
 from corthick.tissue.cortex import Cortex
 from corthick.tissue.intensity import standardise
-from corthick.tissue.levels import finest_noise_sd, noise_sd
+from corthick.tissue.noise import finest_noise_sd, noise_sd
 from corthick.tissue.partial_volume import GM, GM_WM, WM, fractions, label_voxels
 from corthick.tissue.ribbon import cortical_voxels, find_ribbon
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from corthick.filters.morphology import grow
 from corthick.filters.sampling import resample
 from corthick.filters.smoothing import downsample
 from corthick.volume import Array, Grid, Volume
@@ -43,9 +44,10 @@ def coarse_labels(name: str) -> Volume:
     return Volume(resample(load(name), coarse_grid(), linear=False), coarse_grid().affine)
 
 
-def brain_mm3() -> float:
-    """The volume inside the template's outline, CSF included."""
-    return np.count_nonzero(load("t1").data) * load("t1").grid.voxel_mm3
+def intracranial_mm3() -> float:
+    """The volume inside the template's outline and a further 2 mm, for the fluid and meninges round it."""
+    t1 = load("t1")
+    return np.count_nonzero(grow(t1.data > 0, t1.grid.spacing_mm, 2.0)) * t1.grid.voxel_mm3
 
 
 @cache

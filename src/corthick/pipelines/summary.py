@@ -25,7 +25,7 @@ def _volumes_mm3(anatomy: Anatomy) -> dict[str, float]:
     }
     volumes = {name: fraction.sum(dtype=float) * anatomy.grid.voxel_mm3 for name, fraction in maps.items()}
     # T1 contrast cannot tell CSF from bone, so the template's volume is scaled instead (Buckner 2004).
-    volumes["intracranial"] = template.brain_mm3() * np.linalg.det(anatomy.warp.to_scan)
+    volumes["intracranial"] = template.intracranial_mm3() * np.linalg.det(anatomy.warp.to_scan)
     return {name: round(float(volume)) for name, volume in volumes.items()}
 
 

@@ -9,9 +9,12 @@ from corthick.thickness.potential import solve_potential, tangent_field
 from corthick.thickness.result import Thickness, complete_map, require_white_matter
 from corthick.thickness.sulci import part_banks
 from corthick.tissue.cortex import Cortex
-from corthick.tissue.front import cross_cortex
+from corthick.tissue.front import Front, cross_cortex
 from corthick.tissue.layer import INNER, OUTER, VOID, Layer, build_layer
 from corthick.volume import Array
+
+ASLANT = 0.2  # the sine of the angle from which an edge bends streamlines
+BENT_VOXELS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,17 @@ class Streamlines:
     layer: Layer
     potential: Array
     tangent: Array
+    bent: Array  # bool: too near a cut by the image's edge to be believed
+
+
+def _bent_by_edge(layer: Layer, front: Front) -> Array:
+    """Streamlines cannot leave the image, so they turn along its edge where that cuts the cortex aslant."""
+    slope = front.slope[layer.gather(front.layer.node)]
+    at_edge = (layer.voxels == 0) | (layer.voxels == np.array(layer.node.shape) - 1)
+    bent = (at_edge & (slope**2 > ASLANT**2 * (slope**2).sum(1, keepdims=True))).any(1)
+    for _ in range(BENT_VOXELS if bent.any() else 0):
+        bent |= (bent[layer.links.clip(0)] & (layer.links >= 0)).any(1)
+    return bent
 
 
 def find_streamlines(cortex: Cortex) -> Streamlines:
@@ -33,7 +47,7 @@ def find_streamlines(cortex: Cortex) -> Streamlines:
     if len(layer.voxels):
         part_banks(layer, front)
     potential = solve_potential(layer)
-    return Streamlines(layer, potential, tangent_field(layer, potential))
+    return Streamlines(layer, potential, tangent_field(layer, potential), _bent_by_edge(layer, front))
 
 
 def integrate(paths: Streamlines, wm: Array, csf: Array) -> Array:
@@ -41,7 +55,7 @@ def integrate(paths: Streamlines, wm: Array, csf: Array) -> Array:
     layer = paths.layer
     inward = transport(layer, boundary_distances(layer, wm, INNER), -paths.tangent, paths.potential, INNER)
     outward = transport(layer, boundary_distances(layer, csf, OUTER), paths.tangent, -paths.potential, OUTER)
-    return average_neighbours(layer, inward + outward)
+    return average_neighbours(layer, np.where(paths.bent, np.nan, inward + outward))
 
 
 def measure(cortex: Cortex) -> Thickness:

@@ -11,7 +11,7 @@ from corthick.volume import Array
 OPPOSED_COSINE = 0.5  # fronts that meet at more than 60 degrees come from two banks
 # Fronts also meet just above each dent in the white surface. A sulcus lies deeper
 # than this share of the cortex's typical thickness.
-SHALLOWEST_SULCUS = 0.5
+SHALLOWEST_SULCUS = 0.35
 
 
 @parallel_kernel

@@ -28,6 +28,7 @@ class Front:
 
     layer: Layer
     time: Array  # of arrival: mm of GM, plus the delay in CSF
+    order: Array  # the voxels, earliest first
     slope: Array  # (n, 3): its gradient on the side that the front came from
     foot: Array  # the voxel on the white surface that the front came from; -1 if it never did
 
@@ -125,8 +126,9 @@ def march(layer: Layer, cost: Array) -> Front:
         _accept(nodes, found, layer.links, time, stirred)
     slope, foot = np.empty((count, 3), np.float32), np.full(count, -1, np.int32)
     _look_back(time, layer.links, layer.lengths_mm, slope)
-    _find_feet(np.argsort(time), slope, layer.links, layer.spacing_mm, foot)
-    return Front(layer, time, slope, foot)
+    order = np.argsort(time)
+    _find_feet(order, slope, layer.links, layer.spacing_mm, foot)
+    return Front(layer, time, order, slope, foot)
 
 
 @parallel_kernel

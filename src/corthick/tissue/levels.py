@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corthick.atlas.structures import Zone
+from corthick.atlas.structures import Structure, Zone
 from corthick.filters.morphology import dilate, distance_to, erode, large_pieces
 from corthick.filters.sampling import resample
-from corthick.filters.smoothing import convolve, downsample, gaussian
+from corthick.filters.smoothing import downsample, gaussian
 from corthick.volume import Array, Grid, Volume
 
 WHITE_SIGMA_MM = 4.0
 GREY_SIGMA_MM = 5.0
-FLATNESS = 0.6  # of the GM/WM contrast: neighbourhoods that vary less than this are pure
+GREY_DEPTH_MM = 3.0  # grey matter this near the white is cortex, not dura
+EDGE_SD = 0.6  # of the GM/WM contrast: a neighbourhood that varies this much is mixed, and counts less
 ROUNDS = 2
 PURE_CSF_MM3 = 80.0
-CHANCE = 0.4
-GREY_DEPTH_MM = 3.0
-WHITE_EROSION = 1
+CSF_NOISE_SDS = 0.4  # twice the noise that smoothing leaves
+_FIELD_MM = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,73 +37,57 @@ class PureTissues:
 
 def local_mean(image: Array, weight: Array, grid: Grid, sigma_mm: float) -> Array:
     """The weighted mean near each voxel; where there is little weight, that of a wider region."""
-    coarse = grid.with_spacing(3.0)
+    coarse = grid.with_spacing(_FIELD_MM)
     total, mass = (downsample(Volume(a, grid.affine), coarse) for a in (image * weight, weight))
-    mean, little = total.sum() / (mass.sum() + 1e-12), 0.1 * (mass**2).sum() / (mass.sum() + 1e-12) + 1e-12
-    for sigma in (3 * sigma_mm / 3.0, sigma_mm / 3.0):
-        mean = (gaussian(total, sigma) + 0.2 * little * mean) / (gaussian(mass, sigma) + 0.2 * little)
+    mean, little = total.sum() / (mass.sum() + 1e-12), 0.02 * (mass**2).sum() / (mass.sum() + 1e-12) + 1e-12
+    for sigma in (3 * sigma_mm / _FIELD_MM, sigma_mm / _FIELD_MM):
+        mean = (gaussian(total, sigma) + little * mean) / (gaussian(mass, sigma) + little)
     return resample(Volume(np.pad(mean, 1, "edge"), coarse.crop((slice(-1, 0),) * 3).affine), grid)
 
 
-def noise_sd(image: Array, white: Array) -> float:
-    """From the white matter's departures from its own smoothed copy, which also sees correlated noise."""
-    residual = (image - gaussian(image, 1.0))[white]
-    return float(1.4826 * np.median(abs(residual)) / 0.95)
+def _sulci(image: Array, grid: Grid, zones: Array, structures: Array, gm: float) -> Array:
+    """Beside the cortex, and so deep in the brain that what is dark is CSF and not bone."""
+    mm = 1 / grid.spacing_mm.mean()
+    enclosed = erode(dilate(structures > 0, round(3 * mm)), round(7 * mm)) & erode(image > 0, 2)
+    enclosed &= ~dilate(structures == Structure.VENTRICLE, round(4 * mm))
+    return enclosed & (zones == Zone.MANTLE) & dilate(image > 0.9 * gm, round(3 * mm))
 
 
-def finest_noise_sd(image: Array, region: Array) -> float:
-    """From second differences along all three axes, which anatomy hardly has. It needs no even tissue."""
-    return float(
-        1.4826 * np.median(abs(convolve(image, [np.array([1, -2, 1]) / np.sqrt(6)] * 3)[region][::3]))
-    )
-
-
-def pure_csf(image: Array, grid: Grid, enclosed: Array, noise: float) -> float:
+def _pure_csf(image: Array, grid: Grid, sulci: Array, noise: float) -> float:
     """The intensity of the darkest fluid in the sulci.
 
     A young brain has almost no pure CSF, so a class mean or median would be far too bright, and
     would thin its cortex against that of an old one.
     """
-    inside = enclosed & erode(image > 0, 2)
-    smooth, values = gaussian(image, 0.8 / grid.spacing_mm)[inside], image[inside]
+    smooth, values = gaussian(image, 0.8 / grid.spacing_mm)[sulci], image[sulci]
     count = min(round(PURE_CSF_MM3 / grid.voxel_mm3), len(values) - 1)
     limit = np.partition(smooth, count)[count]
     # The darkest voxels are partly so by chance: take in all that noise cannot tell from them.
     for _ in range(3):
         level = float(np.median(values[smooth <= limit]))
-        limit = max(limit, level + CHANCE * noise)
+        limit = max(limit, level + CSF_NOISE_SDS * noise)
     return level
 
 
 def find_pure_tissues(
-    image: Array, grid: Grid, zones: Array, enclosed: Array, means: Array, noise: float
+    image: Array, grid: Grid, zones: Array, structures: Array, means: Array, noise: float
 ) -> PureTissues:
-    """Refine the class `means`, which partial volumes bias, from voxels with an even neighbourhood.
-
-    `enclosed` is the inside of the brain, where what is dark is CSF and not bone.
-    """
-    csf, gm, wm = (
-        pure_csf(image, grid, enclosed & (zones == Zone.MANTLE) & dilate(image > means[1] * 0.9, 3), noise),
-        float(means[1]),
-        float(means[2]),
-    )
+    """Refine the class `means`, which partial volumes bias, from voxels with an even neighbourhood."""
+    gm, wm = float(means[1]), float(means[2])
+    csf = _pure_csf(image, grid, _sulci(image, grid, zones, structures, gm), noise)
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
     sigma = 0.7 * np.maximum(1 / grid.spacing_mm, 1)
     variance = np.maximum(gaussian(image**2, sigma) - gaussian(image, sigma) ** 2, 0)
-    even = 1 / (1 + variance / np.float32((FLATNESS * (wm - gm)) ** 2)) ** 2
-    mantle = zones == Zone.MANTLE
-    cerebrum = mantle | (zones == Zone.CORE)
+    even = 1 / (1 + variance / np.float32((EDGE_SD * (wm - gm)) ** 2)) ** 2
+    mantle, core = zones == Zone.MANTLE, zones == Zone.CORE
+    # Deep white matter counts little: it is the white matter under the cortex that is wanted.
+    for_grey, for_white = even * mantle, even * (mantle + np.float32(0.1) * core)
     for _ in range(ROUNDS):
         levels = pure.levels(image)
-        white = large_pieces((levels > 2.5) & (levels < 3.7) & cerebrum, 0.1)
-        depth = distance_to(white, grid.spacing_mm, 3.0)
-        white_weight = (
-            even
-            * erode(white, WHITE_EROSION)
-            * np.clip((levels - 2.5) / 0.3, 0, 1)
-            * np.where(mantle, 1, np.float32(0.1))
-        )
-        grey_weight = even * mantle * (depth <= GREY_DEPTH_MM) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
+        white = large_pieces((levels > 2.5) & (levels < 3.7) & (mantle | core), 0.1)
+        near_white = distance_to(white, grid.spacing_mm, GREY_DEPTH_MM) <= GREY_DEPTH_MM + 0.01
+        white_weight = for_white * erode(white) * np.clip((levels - 2.5) / 0.3, 0, 1)
+        grey_weight = for_grey * near_white * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
         white_field = local_mean(image, white_weight, grid, WHITE_SIGMA_MM)
         grey_field = local_mean(image / white_field, grey_weight, grid, GREY_SIGMA_MM) * white_field
         pure = PureTissues(csf, grey_field, white_field)

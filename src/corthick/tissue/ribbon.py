@@ -1,48 +1,22 @@
 """The cortical ribbon: the grey matter that lies on the cerebral white matter (Acosta 2009, 2.3)."""
 
 import numpy as np
-from scipy import ndimage
 
 from corthick.atlas.structures import Zone
-from corthick.filters.morphology import connected_to, dilate, erode, fill_holes, grow
-from corthick.filters.smoothing import gaussian
+from corthick.filters.morphology import grow
 from corthick.runtime import kernel, parallel_kernel, prange
 from corthick.tissue.cortex import Cortex
-from corthick.tissue.front import CSF_DELAY, Front, march, white_voxels
+from corthick.tissue.front import CSF_DELAY, Front, march
 from corthick.tissue.layer import build_layer
+from corthick.tissue.white import find_interior
 from corthick.volume import Array
 
 THICKEST_MM = 6.0
-SHELTER_MM = 1.2
-SHELTER_LEVEL = 2.25
-DIAGONAL = False
-BARE_MM = 2.0
-BARE_SHARE = 0.55
+# A rise in level of the first size may be noise; one of the second has left the cortex. It counts
+# in full only after a dip below GM, since myelinated bands also brighten the inner cortex.
 RISE_LEVELS = (0.1, 0.3)
 DIP_LEVELS = (1.9, 2.2)
-
-
-def cerebral_white(wm: Array, levels: Array, zones: Array, spacing_mm: Array) -> Array:
-    """The white matter of the hemispheres with all it encloses, without the fat and vessels that touch it."""
-    core = zones == Zone.CORE
-    bright = white_voxels(wm) & (levels < 3.8) & ((zones == Zone.MANTLE) | (zones == Zone.WALL))
-    # A blade of white matter lies in cortex. What is bright in the meninges lies beside CSF, bone or fat.
-    foreign = (levels < 1.5) | (levels > 3.8)
-    around = gaussian(np.where(foreign, np.float32(1), np.minimum(levels, 3)), SHELTER_MM / spacing_mm)
-    sheltered = bright & (around > SHELTER_LEVEL) & ~dilate(foreign)
-    trunk = connected_to(sheltered | core, core, diagonal=DIAGONAL)
-    return trunk | (dilate(trunk) & bright)
-
-
-def _ventricle_horns(white: Array, fluid: Array, spacing_mm: Array) -> Array:
-    """Pockets of CSF that lie directly on white matter. In a sulcus, cortex would come between."""
-    pockets, count = ndimage.label(fluid)
-    rim = fluid & ~erode(fluid)
-    bare = grow(white, spacing_mm, BARE_MM)[rim]
-    share = np.bincount(pockets[rim], bare, count + 1) / np.maximum(
-        np.bincount(pockets[rim], minlength=count + 1), 1
-    )
-    return dilate((share > BARE_SHARE)[pockets])
+BRIGHTEST_LEVEL = 3.2
 
 
 @kernel
@@ -77,14 +51,7 @@ def _outside_fraction(front: Front, csf: Array, levels: Array) -> Array:
     layer = front.layer
     depth, darkest, rise = np.zeros((3, len(front.time)), np.float32)
     _follow(
-        np.argsort(front.time),
-        layer.links,
-        front.slope,
-        layer.spacing_mm,
-        layer.gather(levels),
-        depth,
-        darkest,
-        rise,
+        front.order, layer.links, front.slope, layer.spacing_mm, layer.gather(levels), depth, darkest, rise
     )
     beyond_dip = np.interp(rise * np.interp(darkest, DIP_LEVELS, (1, 0)), RISE_LEVELS, (0, 1))
     too_deep = np.clip(depth - THICKEST_MM + 1, 0, 1)
@@ -93,17 +60,12 @@ def _outside_fraction(front: Front, csf: Array, levels: Array) -> Array:
 
 
 def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, spacing_mm: Array) -> Cortex:
-    white = cerebral_white(wm, levels, zones, spacing_mm)
-    wall = zones == Zone.WALL
-    horns = _ventricle_horns(white & (wm >= 0.5), (levels < 1.5) & (zones == Zone.MANTLE), spacing_mm)
-    inner = fill_holes(white | horns | wall) & ~(wall & ~white)
-    filled = (inner & ~white) | (zones == Zone.CORE)
-    covered = np.where(dilate(filled) & inner | filled, np.float32(1), wm * dilate(inner, 2))
-    covered[~inner & (covered >= 0.5)] = 0
-    void = wall & ~inner & (csf < 0.5)
-
+    inner, covered = find_interior(wm, levels, zones, spacing_mm)
+    void = (zones == Zone.WALL) & ~inner & (csf < 0.5)
     reachable = (zones == Zone.MANTLE) | (zones == Zone.TENTORIUM)
-    member = grow(inner, spacing_mm, THICKEST_MM) & reachable & ~inner & (csf < 1) & (levels < 3.2)
+    member = (
+        grow(inner, spacing_mm, THICKEST_MM) & reachable & ~inner & (csf < 1) & (levels < BRIGHTEST_LEVEL)
+    )
     layer = build_layer(member, inner, void, covered, csf, spacing_mm)
     outside = _outside_fraction(march(layer, 1 + CSF_DELAY * layer.gather(csf)), csf, levels)
     outside[inner] = 0

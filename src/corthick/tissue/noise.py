@@ -1,0 +1,31 @@
+"""Measuring a scan's noise, and taking it out."""
+
+import numpy as np
+
+from corthick.filters.denoising import denoise
+from corthick.filters.smoothing import convolve, gaussian
+from corthick.volume import Array
+
+# Ripples below this share of the GM/WM contrast are evened out even in a quiet scan. Left in, they
+# roughen the white surface, and a rough surface has more area and so less thickness.
+TEXTURE = 0.2
+RESTORING_SIGMA_VOXELS = 0.7
+_SD_A_MAD = 1.4826
+
+
+def noise_sd(image: Array, white: Array) -> float:
+    """From the white matter's departures from its own smoothed copy, which also sees correlated noise."""
+    residual = (image - gaussian(image, 1.0))[white]
+    return float(_SD_A_MAD * np.median(abs(residual)) / 0.95)  # the copy keeps a twentieth of the noise
+
+
+def finest_noise_sd(image: Array, region: Array) -> float:
+    """From second differences along all three axes, which anatomy hardly has. It needs no even tissue."""
+    finest = convolve(image, [np.array([1, -2, 1]) / np.sqrt(6)] * 3)
+    return float(_SD_A_MAD * np.median(abs(finest[region][::3])))
+
+
+def clean(image: Array, noise: Array, contrast: float) -> Array:
+    """Non-local means, with the smooth part of what it removed put back: that is thin blades and sulci."""
+    cleaned = denoise(image, np.maximum(noise, np.float32(TEXTURE * contrast)))
+    return cleaned + gaussian(image - cleaned, RESTORING_SIGMA_VOXELS)
