@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from corthick.filters.morphology import dilate
 from corthick.thickness.boundaries import boundary_distances
 from corthick.thickness.lengths import average_neighbours, transport
