@@ -22,9 +22,9 @@ def test_a_fourth_order_field_is_recovered_from_scattered_voxels():
 
 def test_both_noise_estimates_find_white_noise():
     image = 1 + np.random.default_rng(0).normal(0, 0.05, (40, 40, 40)).astype(np.float32)
-    everywhere = np.ones(image.shape, bool)
-    assert noise_sd(image, everywhere) == pytest.approx(0.05, rel=0.05)
-    assert finest_noise_sd(image, everywhere) == pytest.approx(0.05, rel=0.05)
+    inner = np.pad(np.ones((34, 34, 34), bool), 3)
+    assert noise_sd(image, inner) == pytest.approx(0.05, rel=0.05)
+    assert finest_noise_sd(image, inner) == pytest.approx(0.05, rel=0.05)
 
 
 def test_mixed_voxels_get_their_fraction_and_noisy_pure_ones_none():
@@ -47,7 +47,7 @@ def ribbon(profile):
 
 
 def cortex_of(levels, zones):
-    return find_ribbon(np.clip(levels - 2, 0, 1), np.clip(2 - levels, 0, 1), levels, zones, ONE_MM)
+    return find_ribbon(np.clip(levels - 2, 0, 1), np.clip(2 - levels, 0, 1), levels, zones, zones > 0, ONE_MM)
 
 
 @pytest.mark.parametrize("dura", [2.0, 3.0])

@@ -6,6 +6,7 @@ import numpy as np
 
 from corthick.runtime import parallel_kernel, prange
 from corthick.tissue.front import Front
+from corthick.tissue.layer import INNER
 from corthick.volume import Array
 
 MOST_NEIGHBOURS = 18
@@ -52,4 +53,9 @@ def build_sheet(front: Front) -> Sheet:
     feet, slopes = layer.voxels[is_foot], front.slope[is_foot]
     neighbours = np.full((len(feet), MOST_NEIGHBOURS), -1, np.int32)
     _join(layer.scatter(number[:-1], -1), feet, slopes / np.linalg.norm(slopes, axis=1)[:, None], neighbours)
-    return Sheet(layer.scatter(number[front.foot], -1), feet, neighbours, layer.spacing_mm)
+    column = layer.scatter(number[front.foot], -1)
+    for side, on_white in enumerate(layer.links[is_foot].T == INNER):
+        # The white voxel under a foot holds a share of its cortex.
+        under = feet[on_white] + (2 * (side % 2) - 1) * np.eye(3, dtype=int)[side // 2]
+        column[tuple(under.T)] = np.flatnonzero(on_white)
+    return Sheet(column, feet, neighbours, layer.spacing_mm)

@@ -16,9 +16,9 @@ BEHIND_VOXELS = 2
 @inline_kernel
 def _along(fraction: Array, voxel: Array, side: int, steps: int) -> float:
     axis, move = side // 2, steps * (2 * (side % 2) - 1)
-    i = min(max(voxel[0] + move * (axis == 0), 0), fraction.shape[0] - 1)
-    j = min(max(voxel[1] + move * (axis == 1), 0), fraction.shape[1] - 1)
-    k = min(max(voxel[2] + move * (axis == 2), 0), fraction.shape[2] - 1)
+    if not 0 <= voxel[axis] + move < fraction.shape[axis]:
+        return 1.0 if steps > 0 else 0.0  # each side of the boundary goes on past the image's edge
+    i, j, k = voxel[0] + move * (axis == 0), voxel[1] + move * (axis == 1), voxel[2] + move * (axis == 2)
     return fraction[i, j, k] * 1.0
 
 

@@ -59,8 +59,8 @@ def _outside_fraction(front: Front, csf: Array, levels: Array) -> Array:
     return layer.scatter(outside.astype(np.float32), 1)
 
 
-def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, spacing_mm: Array) -> Cortex:
-    inner, covered = find_interior(wm, levels, zones, spacing_mm)
+def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, hull: Array, spacing_mm: Array) -> Cortex:
+    inner, covered = find_interior(wm, levels, zones, hull, spacing_mm)
     void = (zones == Zone.WALL) & ~inner & (csf < 0.5)
     reachable = (zones == Zone.MANTLE) | (zones == Zone.TENTORIUM)
     member = (

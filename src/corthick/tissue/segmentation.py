@@ -16,6 +16,7 @@ from corthick.tissue.mask import brain_mask, brain_tissue
 from corthick.tissue.noise import clean, finest_noise_sd, noise_sd
 from corthick.tissue.partial_volume import fractions, label_voxels
 from corthick.tissue.ribbon import find_ribbon
+from corthick.tissue.white import template_hull
 from corthick.volume import Array, Volume
 
 LEAST_SD_LEVELS = 0.04  # tissue is never quite uniform
@@ -65,7 +66,9 @@ def delineate(head: Head, shading: Shading, steps: Steps, mask: Array | None = N
     with steps("partial volumes"):
         wm, csf = fractions(shading.levels, label_voxels(shading.levels, shading.sd, spacing))
     with steps("cortical ribbon"):
-        cortex = find_ribbon(wm, csf, shading.levels, shading.zones, spacing)
+        cortex = find_ribbon(
+            wm, csf, shading.levels, shading.zones, template_hull(shading.structures, spacing), spacing
+        )
     with steps("brain mask"):
         assert cortex.wm is not None
         tissue = brain_tissue(cortex, shading.levels, shading.zones, shading.structures)

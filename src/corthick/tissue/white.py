@@ -17,14 +17,20 @@ BARE_MM = 2.0  # between the centres of a white and a fluid voxel that have no c
 BARE_SHARE = 0.55
 
 
-def _cerebral_white(wm: Array, levels: Array, zones: Array, spacing_mm: Array) -> Array:
+def template_hull(structures: Array, spacing_mm: Array) -> Array:
+    """The template's brain with its sulci closed, less a millimetre: no white matter reaches beyond it."""
+    mm = 1 / spacing_mm.mean()
+    return erode(dilate(structures > 0, round(4 * mm)), round(5 * mm))
+
+
+def _cerebral_white(wm: Array, levels: Array, zones: Array, hull: Array, spacing_mm: Array) -> Array:
     """The white matter of the hemispheres, without the marrow, fat and vessels that touch it."""
     core = zones == Zone.CORE
     bright = white_voxels(wm) & (levels < FAT_LEVEL) & ((zones == Zone.MANTLE) | (zones == Zone.WALL))
     # A blade of white matter lies in cortex. What is bright in the meninges lies beside CSF, bone or fat.
     foreign = (levels < FLUID_LEVEL) | (levels > FAT_LEVEL)
     around = gaussian(np.where(foreign, np.float32(1), np.minimum(levels, 3)), SHELTER_SIGMA_MM / spacing_mm)
-    trunk = connected_to(bright & (around > SHELTER_LEVEL) & ~dilate(foreign) | core, core)
+    trunk = connected_to(bright & hull & (around > SHELTER_LEVEL) & ~dilate(foreign) | core, core)
     return trunk | (dilate(trunk) & bright)
 
 
@@ -36,9 +42,11 @@ def _ventricle_horns(white: Array, fluid: Array, spacing_mm: Array) -> Array:
     return dilate((bare > BARE_SHARE * np.bincount(pockets[rim], minlength=count + 1))[pockets])
 
 
-def find_interior(wm: Array, levels: Array, zones: Array, spacing_mm: Array) -> tuple[Array, Array]:
+def find_interior(
+    wm: Array, levels: Array, zones: Array, hull: Array, spacing_mm: Array
+) -> tuple[Array, Array]:
     """Its voxels and its fraction. Nuclei, ventricles and lesions are filled in."""
-    white, wall = _cerebral_white(wm, levels, zones, spacing_mm), zones == Zone.WALL
+    white, wall = _cerebral_white(wm, levels, zones, hull, spacing_mm), zones == Zone.WALL
     horns = _ventricle_horns(white & (wm >= 0.5), (levels < FLUID_LEVEL) & (zones == Zone.MANTLE), spacing_mm)
     inner = fill_holes(white | horns | wall) & ~(wall & ~white)
     filled = (inner & ~white) | (zones == Zone.CORE)
