@@ -30,7 +30,7 @@ def longitudinal(
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
-    """Measure one person's scans together, and the change between them."""
+    """Measure one person's scans together, and the change between them. The default method is line."""
     from corthick.io.output import check_writable
     from corthick.pipelines.longitudinal import longitudinal as measure_together
     from corthick.pipelines.longitudinal_request import check_scans, check_times
@@ -43,7 +43,7 @@ def longitudinal(
     with show_steps("series", quiet) as listener:
         result = measure_together(
             scans,
-            methods=method or "laplace",
+            methods=method or "line",
             atlases=atlas or "dk",
             times=years,
             pipeline=pipeline,

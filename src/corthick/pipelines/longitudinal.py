@@ -62,7 +62,7 @@ def measure_series(
 def longitudinal(
     scans: Iterable[Source],
     *,
-    methods: str | Iterable[str] = "laplace",
+    methods: str | Iterable[str] = "line",
     atlases: str | PathLike[str] | Iterable[str | PathLike[str]] = "dk",
     times: Iterable[float] | None = None,
     pipeline: str = "4S4T",
@@ -75,7 +75,7 @@ def longitudinal(
     ----------
     scans : paths or nibabel images
     methods : one or more of "laplace", "line", "edge" and "eulerian"
-        The first two measure every visit along the same paths.
+        The first two measure every visit along the same paths. "line" recovers known thinning best.
     atlases : one or more of "dk", "aal", "lobes" and paths of label images in MNI space
     times : numbers, optional
         When each scan was taken, in years. Without them, change is per visit in the order given.

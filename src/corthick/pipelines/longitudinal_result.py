@@ -38,7 +38,8 @@ class SeriesResult:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write every file into the folder as one result. Namesakes go into `visit-<n>` sub-folders."""
-        files, summaries = {}, {}
+        files: dict[str, Any] = {}
+        summaries = {}
         for stem, scan in zip(scan_stems([scan.name for scan in self.scans]), self.scans, strict=True):
             files |= {f"{stem}_{name}": content for name, content in scan.files.items()}
             summaries[f"{stem}_{SUMMARY}"] = dict(scan.summary)

@@ -37,8 +37,8 @@ def series_page(
     (atlas, method), regions = next(iter(tables.items()))
     mean, unit, settings = course.mean, course.unit, summary["settings"]
     assert mean.cortex.wm is not None
-    by_index = regions.set_index("index")
-    names, regional = by_index["name"].to_dict(), by_index[f"change_mm_per_{unit}"]
+    regional = regions[f"change_mm_per_{unit}"]
+    names, means = (dict(zip(regions["index"], each, strict=True)) for each in (regions["name"], regional))
     reach = max(_LEAST_SCALE_MM / np.ptp(course.times), 1.2 * regional.abs().fillna(0).max())
 
     def layer(title: str, values: Array) -> Layer:
@@ -50,7 +50,7 @@ def series_page(
     vertex_labels = brain.sample_labels(Volume(labels, mean.grid.affine))
     smooth = {name: _smoothed(rate) for name, rate in rates.items()}
     layers = [layer(f"Rate of change ({name})", brain.sample(rate)) for name, rate in smooth.items()]
-    layers.append(layer(f"Regional rates ({atlas}, {method})", by_region(vertex_labels, regional.to_dict())))
+    layers.append(layer(f"Regional rates ({atlas}, {method})", by_region(vertex_labels, means)))
     overlay = layer(f"Rate of change ({method})", smooth[method].data)
 
     paragraph = methods_paragraph(settings["methods"], settings["atlases"], pipeline=settings["pipeline"])

@@ -20,7 +20,7 @@ def lobe_courses(lobes: pd.DataFrame, times: Array, unit: str) -> str:
     """A panel a lobe, all on one scale. `lobes` has a row a visit, and columns such as `lh_frontal`."""
     from matplotlib.ticker import MaxNLocator
 
-    names = list(dict.fromkeys(name[3:] for name in lobes))
+    names = list(dict.fromkeys(name[3:] for name in lobes.columns))
     pairs = [lobes[[f"lh_{name}", f"rh_{name}"]].stack().dropna() for name in names]
     span = 1.2 * max([_LEAST_SPAN_MM, *(np.ptp(pair.to_numpy()) for pair in pairs if len(pair))])
     times = times + (unit == "visit")  # people count visits from 1

@@ -50,4 +50,4 @@ def stack_visits(
         own[:] = sample_spline(visit.levels.data, deformation.scan_indices(grid, visit.levels.grid), np.nan)
     mean, missing = mean_of_known(levels), np.isnan(levels)
     np.copyto(levels, mean, where=missing)
-    return Stack(grid, levels, mean, ~missing.any(0), np.array([visit.sd for visit in visits]), warp)
+    return Stack(grid, levels, mean, np.all(~missing, axis=0), np.array([visit.sd for visit in visits]), warp)

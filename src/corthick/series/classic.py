@@ -17,9 +17,8 @@ from corthick.volume import Array
 POOL_SIGMA_MM = 1.5
 GIVE_WAY_SDS = 3.0
 DARKEST = 0.7  # levels below this are bone or air, whose brightness says nothing of the cortex
-BRIGHTEST = 3.3
-REACH = 1
-FOREIGN = 0.3
+BRIGHTEST = 3.3  # and above this, fat or blood
+OVERRULED = 0.3  # the fraction by which the ribbon must differ from the image to have overruled it
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,11 @@ class SharedTissue:
     def __init__(self, mean: Array, gm: Array, wm: Array, spacing_mm: Array) -> None:
         self._mean, self._wm, self._csf = mean, wm, (1 - gm - wm).clip(0)
         # The ribbon has overruled the image at meninges and vessels, which then stay what it made them.
-        agrees = (self._csf - (2 - mean).clip(0, 1) < FOREIGN) & (wm - (mean - 2).clip(0, 1) < FOREIGN)
-        self._free = dilate(gm > 0.02, REACH) & (agrees | (gm > 0.1))
-        inner, sigma = (0.5 + (mean - 2) / np.float32(0.2)).clip(0, 1), POOL_SIGMA_MM / spacing_mm
+        agrees = (self._csf - (2 - mean).clip(0, 1) < OVERRULED) & (wm - (mean - 2).clip(0, 1) < OVERRULED)
+        self._free = dilate(gm > 0.02) & (agrees | (gm > 0.1))
+        # A voxel of almost pure GM still holds the tail of the nearer boundary's blur.
+        white, fluid = (gaussian(each, 0.7 / spacing_mm) ** 2 + np.float32(1e-8) for each in (wm, self._csf))
+        inner, sigma = white / (white + fluid), POOL_SIGMA_MM / spacing_mm
         self._white = _Boundary.of(inner * self._free, gm * wm, sigma)
         self._pial = _Boundary.of((1 - inner) * self._free, gm * self._csf, sigma)
 

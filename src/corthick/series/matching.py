@@ -12,7 +12,6 @@ from corthick.volume import Array, Grid
 
 CENTROID_SIGMAS_MM = (40.0, 7.0, 5.0)  # CSF, GM, WM. Pure CSF is too rare for a local estimate
 EVEN_LEVELS = 0.1  # a neighbourhood that varies less than this holds one tissue
-SHARP = True
 
 
 def _curvatures(image: Array) -> list[Array]:
@@ -34,6 +33,7 @@ class Matcher:
     pure: list[Array]  # weights for CSF, GM and WM
     white_surface: Array  # bool
     curvatures: list[Array]
+    blur_fit: Array  # takes differences at the white surface to an amount of each curvature
 
     @classmethod
     def of(cls, mean: Array, anatomy: Anatomy) -> "Matcher":
@@ -50,17 +50,20 @@ class Matcher:
         # Atrophy moves the pial surface, and there looks like a change of blur. It spares this one.
         white_surface = (gaussian(cortex.gm, 2 * sigma) > 0.05) & (gaussian(cortex.csf, sigma) < 0.02)
         pure = [even * tissue for tissue in tissues]
-        return cls(anatomy.grid, mean, pure, white_surface, _curvatures(gaussian(mean, 0.5)))
+        curvatures = _curvatures(mean)
+        # The last two terms take up contrast. Smoothed curvatures as instruments keep noise from passing for
+        # sharpness.
+        terms, instruments = (
+            np.array([image[white_surface] for image in (*six, mean, np.ones_like(mean))], float)
+            for six in (curvatures, _curvatures(smooth))
+        )
+        blur_fit = (np.linalg.pinv(instruments @ terms.T) @ instruments)[:6]
+        return cls(anatomy.grid, mean, pure, white_surface, curvatures, blur_fit)
 
     def match(self, levels: Array) -> tuple[Array, float]:
         """The levels on the series' scale, and how much more blurred they were, as a variance in mm²."""
         gap = levels - self.mean
-        design = np.column_stack([c[self.white_surface] for c in self.curvatures]).astype(float)
-        own, amounts = gap[self.white_surface], np.zeros(6)
-        if SHARP:
-            m = self.mean[self.white_surface]
-            design = np.column_stack([design, m, np.ones_like(m)])  # contrast is not blur
-            amounts = np.linalg.lstsq(design.T @ design, design.T @ own)[0][:6]
+        amounts = self.blur_fit @ gap[self.white_surface]
         for amount, curvature in zip(amounts, self.curvatures, strict=True):
             gap -= np.float32(amount) * curvature
         # CLASSIC's cluster centres, which adapt in space and time.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Ruler:
         self._labels = {atlas.name: label_cortex(atlas, mean, self._sheet) for atlas in atlases}
         self._gauges = {m: SHARED_PATHS[m](mean.cortex) for m in methods if share_paths and m in SHARED_PATHS}
         # A mean over the same area at every visit changes only if thickness does.
-        self._areas = {
+        self._areas: dict[str, Any] = {
             method: weigh_and_smooth(gauge(mean.cortex), mean.cortex.gm, self._sheet).area_mm2
             for method, gauge in self._gauges.items()
         }
@@ -77,9 +78,10 @@ class Ruler:
             raw = self._gauges[method](cortex) if shared else measure_cortex(cortex, method)
             gm = mean.cortex.gm if shared else cortex.gm
             smooth = weigh_and_smooth(replace(raw, mm=raw.mm * stretch), gm, self._sheet)
+            assert smooth.area_mm2 is not None
             # An area that came from volume over thickness has been divided by the stretch already.
             own = smooth.area_mm2 * (stretch if raw.area_mm2 is None else 1)
-            area = self._areas[method] if shared else own
+            area = self._areas.get(method, own)
             maps[method] = Thickness(smooth.mm, area * growth / stretch)
         in_template = {method: to_template(each.mm, mean.grid, mean.warp) for method, each in maps.items()}
         gm_mm3 = cortex.gm * growth * mean.grid.voxel_mm3
