@@ -27,15 +27,36 @@ AAL_NOT_CORTEX = (
 # The grouping of Desikan 2006, with the insula on its own.
 LOBES = {
     "frontal": (
-        "superiorfrontal", "rostralmiddlefrontal", "caudalmiddlefrontal", "parsopercularis", "parstriangularis",
-        "parsorbitalis", "lateralorbitofrontal", "medialorbitofrontal", "precentral", "paracentral", "frontalpole",
+        "superiorfrontal",
+        "rostralmiddlefrontal",
+        "caudalmiddlefrontal",
+        "parsopercularis",
+        "parstriangularis",
+        "parsorbitalis",
+        "lateralorbitofrontal",
+        "medialorbitofrontal",
+        "precentral",
+        "paracentral",
+        "frontalpole",
     ),
     "parietal": ("superiorparietal", "inferiorparietal", "supramarginal", "postcentral", "precuneus"),
     "temporal": (
-        "superiortemporal", "middletemporal", "inferiortemporal", "bankssts", "fusiform", "transversetemporal",
-        "entorhinal", "temporalpole", "parahippocampal",
+        "superiortemporal",
+        "middletemporal",
+        "inferiortemporal",
+        "bankssts",
+        "fusiform",
+        "transversetemporal",
+        "entorhinal",
+        "temporalpole",
+        "parahippocampal",
     ),
     "occipital": ("lateraloccipital", "lingual", "cuneus", "pericalcarine"),
-    "cingulate": ("rostralanteriorcingulate", "caudalanteriorcingulate", "posteriorcingulate", "isthmuscingulate"),
+    "cingulate": (
+        "rostralanteriorcingulate",
+        "caudalanteriorcingulate",
+        "posteriorcingulate",
+        "isthmuscingulate",
+    ),
     "insula": ("insula",),
-}  # fmt: skip
+}

@@ -97,7 +97,7 @@ def _users(path: Path) -> Atlas:
 
 
 def _reach_out(labels: Array) -> Array:
-    """Spread labels off the template's cortex, but not along it: cortex that an atlas leaves out stays out."""
+    """Spread labels off the template's cortex, but hardly along it: what an atlas leaves out stays out."""
     from scipy import ndimage
 
     distance, nearest = ndimage.distance_transform_edt(labels == 0, return_indices=True)

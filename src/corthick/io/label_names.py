@@ -15,7 +15,7 @@ def read_label_names(image: Path) -> tuple[dict[int, str], Path]:
     path = next((choice for choice in choices if choice.is_file()), None)
     if path is None:
         raise InputError(
-            f"{image}: its labels have no names. Put {choices[0].name}, with columns index and name, beside it."
+            f"{image}: its labels have no names. Put {choices[0].name} (columns index, name) beside it."
         )
     table = read_table(path, Notes(), expected=lambda cell: plain(cell) in ("index", "name"))
     indices, names = table.numbers(table.cells[table.column("index")]), table.cells[table.column("name")]

@@ -42,7 +42,7 @@ def _check_voxels(image: Input, methods: Sequence[str]) -> list[str]:
         if set(methods) != {"edge"}:
             raise InputError(
                 f"{image.label}: its slices are too thick for this method (voxels of {size}). Give a 3D scan "
-                "with voxels of 2 mm or less, or measure it with `run --method edge` alone, which accepts 4 mm."
+                "with voxels of 2 mm or less, or use `run --method edge` alone, which accepts 4 mm."
             )
         return [f"The slices are thick (voxels of {size}). Compare only with scans of the same slices."]
     if (extent := min(grid.spacing_mm * grid.shape)) < SMALLEST_HEAD_MM:

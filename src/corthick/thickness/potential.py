@@ -1,4 +1,4 @@
-"""Laplace's equation across the cortex, and the tangent field of its streamlines (Acosta 2009, appendix B)."""
+"""Laplace's equation across the cortex, and its tangent field (Acosta 2009, appendix B)."""
 
 import numpy as np
 

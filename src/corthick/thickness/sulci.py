@@ -63,4 +63,4 @@ def touching_share(cortex: Cortex) -> float:
     least = SHALLOWEST_SULCUS * 2 * float(np.median(front.time[solid]))
     rows = np.arange(len(solid), dtype=np.int32)
     _cut(rows, layer.links, front.time, front.slope, least, OPPOSED_COSINE, links, layer.lengths_mm.copy())
-    return 1 - open_faces / max(np.count_nonzero(links[solid] == OUTER), 1)
+    return 1 - int(open_faces) / max(int(np.count_nonzero(links[solid] == OUTER)), 1)

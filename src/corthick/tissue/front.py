@@ -5,6 +5,7 @@ Where the fronts of two banks meet is the middle of their sulcus, whether or not
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Front:
 
 
 @inline_kernel
-def _upwind(time: Array, links: Array, lengths: Array, n: int, axis: int) -> tuple[float, float, int]:
+def _upwind(time: Array, links: Array, lengths: Array, n: int, axis: int) -> tuple[Any, Any, int]:
     """Time at, distance to and link of the neighbour on this axis that the front would come from."""
     best, length, chosen = UNREACHED, np.float32(1), 2 * axis
     for side in range(2 * axis, 2 * axis + 2):

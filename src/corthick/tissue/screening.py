@@ -30,6 +30,6 @@ def check_contrast(mixture: Mixture, label: str) -> None:
     ordered = mixture.means[CSF] < mixture.means[GM] < (1 - LEAST_CONTRAST) * mixture.means[WM]
     if not (contrast >= LEAST_CONTRAST and ordered):
         raise InputError(
-            f"{label}: this is not a T1-weighted scan: its white matter is not clearly brighter than its grey "
-            "matter, as in FLAIR, PD, T2 and CT images. Give the T1-weighted scan of this head."
+            f"{label}: this is not a T1-weighted scan: its white matter is not clearly brighter than its "
+            "grey matter, as in FLAIR, PD, T2 and CT images. Give the T1-weighted scan of this head."
         )
