@@ -1,0 +1,200 @@
+"""The bundled head, and a copy that is moved, stored otherwise, of other contrast and locally thinned."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from report.browser import open_page
+from scipy import ndimage
+from typer.testing import CliRunner
+
+import corthick
+from corthick.atlas.template import DEMO_SCAN
+from corthick.cli.main import app
+from corthick.pipelines.longitudinal_request import scan_stems, series_name
+from corthick.progress import Steps
+from corthick.registration.warp import TemplateWarp
+from corthick.series.together import bring_together
+from corthick.series.visit import Visit
+from corthick.volume import Volume
+
+THINNED_AT_MM = np.array([-60, -30, -5])  # the left temporal lobe
+RATE = "change_mm_per_year"
+
+
+def follow_up(anatomy):
+    """CSF eats into the cortex within 30 mm of one point."""
+    image = nib.load(DEMO_SCAN)
+    data = image.get_fdata(dtype=np.float32)
+    points = nib.affines.apply_affine(image.affine, np.moveaxis(np.indices(data.shape), 0, -1))
+    grey = np.median(anatomy.t1[anatomy.cortex.gm == 1])
+    eaten = ndimage.grey_erosion(data, footprint=ndimage.generate_binary_structure(3, 1))
+    near = np.linalg.norm(points - THINNED_AT_MM, axis=-1) < 30
+    data -= 0.3 * near * (np.minimum(data, grey) - np.minimum(eaten, grey))
+    turn = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.05, -0.04, 0.08), [8, -12, 3])
+    voxels = turn @ np.diag([1.05, 1, 1.1, 1])
+    moved = ndimage.affine_transform(data, voxels, output_shape=(176, 225, 165)).clip(0) ** 1.1
+    scanner = nib.affines.from_matvec(nib.eulerangles.euler2mat(0, 0, 0.1), [40, -60, 25])
+    return nib.Nifti1Image(moved, scanner @ image.affine @ voxels).as_reoriented([[2, -1], [0, 1], [1, -1]])
+
+
+@pytest.fixture(scope="module")
+def scans(tmp_path_factory, demo_anatomy):
+    """Namesakes, the later one first."""
+    paths = [tmp_path_factory.mktemp(name) / "head_T1w.nii" for name in ("later", "earlier")]
+    for path, image in zip(paths, (follow_up(demo_anatomy), nib.load(DEMO_SCAN)), strict=True):
+        nib.save(image, path)
+    return paths
+
+
+@pytest.fixture(scope="module")
+def result(scans):
+    return corthick.longitudinal(scans, methods=["laplace", "line"], times=[72, 70])
+
+
+@pytest.fixture(scope="module")
+def folder(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("series")
+    result.save(folder)
+    return folder
+
+
+@pytest.mark.parametrize("method", ["laplace", "line"])
+def test_thinning_is_found_where_it_is_and_not_elsewhere(result, method):
+    table = result.files[f"head_atlas-dk_desc-{method}_change.tsv"].set_index("name")
+    assert table[RATE].idxmin() in (
+        "lh_bankssts",
+        "lh_superiortemporal",
+        "lh_middletemporal",
+        "lh_transversetemporal",
+    )
+    assert table[RATE][table["hemisphere"] == "R"].abs().mean() < 0.015
+    rate = result.files[f"head_space-MNI152NLin2009aSym_desc-{method}_rate.nii.gz"]
+    points = nib.affines.apply_affine(rate.affine, np.moveaxis(np.indices(rate.shape), 0, -1))
+    distance = np.linalg.norm(points - THINNED_AT_MM, axis=-1)
+    # Over two years, an open pial surface recedes by up to 0.3 mm. The grey matter lost averages 0.1 mm.
+    assert -0.15 < np.nanmean(rate.get_fdata()[distance < 20]) < -0.05
+    assert abs(np.nanmean(rate.get_fdata()[distance > 45])) < 0.015
+
+
+def test_each_scan_has_the_files_of_run_on_its_own_grid(scans, result, folder, demo_result):
+    for number, (path, own) in enumerate(zip(scans, result.scans, strict=True), 1):
+        saved = folder / f"visit-{number}"
+        assert {file.name for file in saved.iterdir()} > {
+            f"head_{name}" for name in (*demo_result.files, "summary.json")
+        }
+        given, thickness = nib.load(path), nib.load(saved / "head_desc-laplace_thickness.nii.gz")
+        np.testing.assert_allclose(thickness.affine, given.affine, atol=1e-4)
+        np.testing.assert_array_equal(thickness.get_fdata(), own.thickness.get_fdata())
+        labels = np.asarray(own.labels.dataobj)
+        assert np.isfinite(thickness.get_fdata()[labels > 0]).mean() > 0.95
+        white = nib.load(saved / "head_label-WM_probseg.nii.gz").get_fdata() > 0.9
+        assert np.percentile(given.get_fdata()[white], 10) > np.percentile(given.get_fdata()[labels > 0], 90)
+
+
+def test_a_visit_agrees_with_the_scan_measured_alone(result, demo_result):
+    together, alone = result.scans[1], demo_result
+    a, b = (np.asarray(each.labels.dataobj) > 0 for each in (together, alone))
+    assert 2 * (a & b).sum() / (a.sum() + b.sum()) > 0.9
+    for column in ("thickness_mean_mm", "area_mm2", "volume_mm3"):
+        assert together.table[column].mean() == pytest.approx(alone.table[column].mean(), rel=0.05)
+
+
+def test_the_saved_table_of_change_follows_from_the_scans_tables(folder):
+    later, earlier = (pd.read_csv(path, sep="\t") for path in sorted(folder.rglob("*laplace_morph.tsv")))
+    change = pd.read_csv(folder / "head_atlas-dk_desc-laplace_change.tsv", sep="\t")
+    mm = (later["thickness_mean_mm"] - earlier["thickness_mean_mm"]) / 2
+    np.testing.assert_allclose(change[RATE], mm, atol=1e-5)
+    np.testing.assert_allclose(
+        change["change_percent_per_year"], 100 * mm / earlier["thickness_mean_mm"], atol=1e-4
+    )
+    summary = json.loads((folder / "head_desc-longitudinal_summary.json").read_text())
+    assert [(visit["name"], visit["time"]) for visit in summary["visits"]] == [
+        ("visit-1/head", 72),
+        ("visit-2/head", 70),
+    ]
+
+
+def test_the_report_opens_with_its_verdict(folder, result):
+    report = folder / "head_desc-longitudinal_report.html"
+    assert report.stat().st_size < 10e6
+    with open_page(report) as page:
+        assert page.inner_text("main > :first-child .badge").lower() == result.summary["quality"]["verdict"]
+        assert page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 300)") == [True] * 5
+        page.click("#regions > .table th:has-text('mm a year') button")
+        ends = page.locator("#regions > .table tbody td:first-child").all_inner_texts()[::67]
+        assert result.table["name"][result.table[RATE].idxmin()] in ends
+        assert "Li et al., 2010" in page.inner_text("#methods")
+
+
+def test_the_command_saves_and_prints_the_result(scans, result, tmp_path, monkeypatch):
+    asked = {}
+    monkeypatch.setattr(
+        "corthick.pipelines.longitudinal.longitudinal", lambda _, **options: asked.update(options) or result
+    )
+    done = CliRunner().invoke(
+        app, ["longitudinal", *map(str, scans), "--times", "72,70", "-o", str(tmp_path)]
+    )
+    assert done.exit_code == 0
+    assert (list(asked["times"]), asked["methods"], asked["pipeline"]) == ([72, 70], "line", "4S4T")
+    assert f"{result.summary['whole_cortex']['line'][RATE]:+.3f} mm" in done.output
+    assert Path(done.output.split("Report: ")[1].strip()).is_file()
+
+
+def test_the_results_of_other_scans_are_not_replaced(scans, folder):
+    refused = CliRunner().invoke(app, ["longitudinal", *map(str, scans[::-1]), "-o", str(folder)])
+    assert isinstance(refused.exception, corthick.InputError)
+    assert "different scan of this name" in str(refused.exception)
+
+
+def test_a_mirrored_brain_is_another_person(demo_anatomy):
+    """Its size and shape are the same, so only its folds can tell."""
+    own = Visit(
+        "a",
+        demo_anatomy.t1,
+        Volume(demo_anatomy.cortex.levels, demo_anatomy.grid.affine),
+        0.04,
+        demo_anatomy.warp,
+        {},
+    )
+    mirror = np.diag([-1.0, 1, 1, 1])
+    other = replace(
+        own,
+        label="b",
+        levels=Volume(own.levels.data, mirror @ own.levels.affine).canonical(),
+        warp=TemplateWarp.from_affine(mirror @ own.warp.to_scan @ mirror),
+    )
+    with pytest.raises(corthick.InputError, match="b: not the same person as in a"):
+        bring_together([own, other], Steps())
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "message"),
+    [
+        (["a.nii"], {}, "a.nii: a series needs two or more"),
+        ("a.nii", {}, "two or more"),
+        ([], {}, "two or more"),
+        (["a", "b"], {"times": [0, 1, 2]}, "2 scans but 3 times"),
+        (["a", "b"], {"times": "0,soon"}, "not a list of numbers"),
+        (["a", "b"], {"times": [0, np.nan]}, "not a list of numbers"),
+        (["a", "b"], {"times": 2}, "not a list of numbers"),
+        (["a", "b"], {"times": [1, 1]}, "all the same"),
+        (["a", "b"], {"times": [0, 365]}, "not days or months"),
+        (["a", "b"], {"pipeline": "4D"}, "Unknown pipeline"),
+        (["a", "b"], {"methods": "ruler"}, "Unknown method"),
+        (["absent.nii", "b"], {}, "absent.nii"),
+    ],
+)
+def test_refusals(given, options, message):
+    with pytest.raises(corthick.InputError, match=message):
+        corthick.longitudinal(given, **options)
+
+
+def test_names():
+    assert [stem.as_posix() for stem in scan_stems(["T1", "b", "t1"])] == ["visit-1/T1", "b", "visit-3/t1"]
+    assert series_name(["sub-01_ses-2", "sub-01_ses-1"], np.array([1, 0])) == "sub-01"
+    assert series_name(["late", "early"], np.array([1, 0])) == "early"
