@@ -5,7 +5,7 @@ from corthick.atlas.structures import Structure, Zone
 from corthick.tissue.bias import fit_bias
 from corthick.tissue.cortex import Cortex
 from corthick.tissue.intensity import standardise
-from corthick.tissue.noise import finest_noise_sd, noise_sd
+from corthick.tissue.noise import distant_noise_sd, finest_noise_sd, noise_sd
 from corthick.tissue.partial_volume import GM, GM_WM, WM, fractions, label_voxels
 from corthick.tissue.ribbon import cortical_voxels, find_ribbon
 
@@ -25,6 +25,12 @@ def test_both_noise_estimates_find_white_noise():
     inner = np.pad(np.ones((34, 34, 34), bool), 3)
     assert noise_sd(image, inner) == pytest.approx(0.05, rel=0.05)
     assert finest_noise_sd(image, inner) == pytest.approx(0.05, rel=0.05)
+
+
+def test_interpolation_does_not_hide_noise():
+    white = np.random.default_rng(0).normal(0, 0.05, (41, 41, 41)).astype(np.float32)
+    shifted = (white[1:, 1:] + white[:-1, 1:] + white[1:, :-1] + white[:-1, :-1]) / 4
+    assert distant_noise_sd(shifted, np.ones(shifted.shape, bool)) == pytest.approx(shifted.std(), rel=0.03)
 
 
 def test_mixed_voxels_get_their_fraction_and_noisy_pure_ones_none():

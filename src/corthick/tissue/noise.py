@@ -14,9 +14,17 @@ _SD_A_MAD = 1.4826
 
 
 def noise_sd(image: Array, white: Array) -> float:
-    """From the white matter's departures from its own smoothed copy, which also sees correlated noise."""
+    """From the white matter's departures from its own smoothed copy."""
     residual = (image - gaussian(image, 1.0))[white]
     return float(_SD_A_MAD * np.median(abs(residual)) / 0.95)  # the copy keeps a twentieth of the noise
+
+
+def distant_noise_sd(image: Array, white: Array) -> float:
+    """From white voxels two apart: interpolation, which hides noise between neighbours, spares those."""
+    pairs = white[2:] & white[:-2], white[:, 2:] & white[:, :-2], white[..., 2:] & white[..., :-2]
+    steps = image[2:] - image[:-2], image[:, 2:] - image[:, :-2], image[..., 2:] - image[..., :-2]
+    gaps = np.concatenate([step[pair] for step, pair in zip(steps, pairs, strict=True)])
+    return float(_SD_A_MAD * np.median(abs(gaps)) / np.sqrt(2))
 
 
 def finest_noise_sd(image: Array, region: Array) -> float:

@@ -13,7 +13,7 @@ from corthick.tissue.anatomy import Anatomy
 from corthick.tissue.head import Head
 from corthick.tissue.levels import find_pure_tissues
 from corthick.tissue.mask import brain_mask, brain_tissue
-from corthick.tissue.noise import clean, finest_noise_sd, noise_sd
+from corthick.tissue.noise import clean, distant_noise_sd, finest_noise_sd, noise_sd
 from corthick.tissue.partial_volume import fractions, label_voxels
 from corthick.tissue.ribbon import find_ribbon
 from corthick.tissue.white import template_hull
@@ -41,7 +41,7 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         smooth = gaussian(image, 1 / grid.spacing_mm)
         white = erode((structures == Structure.WHITE) & (smooth > (gm + wm) / 2), 2)
         grey = (structures == Structure.CORTEX) & (image > 0)
-        noise = max(noise_sd(image, white), finest_noise_sd(image, grey), 1e-3)
+        noise = max(distant_noise_sd(image, white), finest_noise_sd(image, grey), 1e-3)
         amplified = np.clip(np.median(head.bias[white]) / head.bias, 0.3, 3)
         image = clean(image, noise * amplified, wm - gm)
     with steps("partial volumes"):
