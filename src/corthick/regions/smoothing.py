@@ -7,7 +7,7 @@ from corthick.runtime import parallel_kernel, prange
 from corthick.volume import Array
 
 RADIUS_MM = 5.0  # section 2.5
-_BINS_A_MM, _BINS, _CHUNKS = 20, 256, 64
+_BINS_A_MM, _BINS, _CHUNKS = 50, 640, 64
 
 
 @parallel_kernel

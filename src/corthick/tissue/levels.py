@@ -17,7 +17,7 @@ from corthick.volume import Array, Grid, Volume
 WHITE_SIGMA_MM = 4.0
 GREY_SIGMA_MM = 5.0
 GREY_DEPTH_MM = 3.0  # grey matter this near the white is cortex, not dura
-EDGE_SD = 0.6  # of the GM/WM contrast: a neighbourhood that varies this much is mixed, and counts less
+PURE_WHITE_LEVEL = 2.7  # darker voxels may be bright cortex, and would draw the field down to themselves
 ROUNDS = 2
 PURE_CSF_MM3 = 80.0
 CSF_NOISE_SDS = 0.4  # twice the noise that smoothing leaves
@@ -72,22 +72,19 @@ def _pure_csf(image: Array, grid: Grid, sulci: Array, noise: float) -> float:
 def find_pure_tissues(
     image: Array, grid: Grid, zones: Array, structures: Array, means: Array, noise: float
 ) -> PureTissues:
-    """Refine the class `means`, which partial volumes bias, from voxels with an even neighbourhood."""
+    """Refine the class `means`, which partial volumes bias, from the voxels nearest to being pure."""
     gm, wm = float(means[1]), float(means[2])
     csf = _pure_csf(image, grid, _sulci(image, grid, zones, structures, gm), noise)
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
-    sigma = 0.7 * np.maximum(1 / grid.spacing_mm, 1)
-    variance = np.maximum(gaussian(image**2, sigma) - gaussian(image, sigma) ** 2, 0)
-    even = 1 / (1 + variance / np.float32((EDGE_SD * (wm - gm)) ** 2)) ** 2
     mantle, core = zones == Zone.MANTLE, zones == Zone.CORE
     # Deep white matter counts little: it is the white matter under the cortex that is wanted.
-    for_grey, for_white = even * mantle, even * (mantle + np.float32(0.1) * core)
+    for_white = mantle + np.float32(0.1) * core
     for _ in range(ROUNDS):
         levels = pure.levels(image)
         white = large_pieces((levels > 2.5) & (levels < 3.7) & (mantle | core), 0.1)
         near_white = distance_to(white, grid.spacing_mm, GREY_DEPTH_MM) <= GREY_DEPTH_MM + 0.01
-        white_weight = for_white * erode(white) * np.clip((levels - 2.5) / 0.3, 0, 1)
-        grey_weight = for_grey * near_white * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
+        white_weight = for_white * erode(white) * np.clip((levels - PURE_WHITE_LEVEL) / 0.3, 0, 1)
+        grey_weight = (mantle & near_white) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
         white_field = local_mean(image, white_weight, grid, WHITE_SIGMA_MM)
         grey_field = local_mean(image / white_field, grey_weight, grid, GREY_SIGMA_MM) * white_field
         pure = PureTissues(csf, grey_field, white_field)

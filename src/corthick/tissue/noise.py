@@ -8,7 +8,7 @@ from corthick.volume import Array
 
 # Ripples below this share of the GM/WM contrast are evened out even in a quiet scan. Left in, they
 # roughen the white surface, and a rough surface has more area and so less thickness.
-TEXTURE = 0.2
+TEXTURE = 0.3
 RESTORING_SIGMA_VOXELS = 0.7
 _SD_A_MAD = 1.4826
 
