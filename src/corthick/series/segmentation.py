@@ -54,7 +54,7 @@ class Separate:
         for levels, sd in zip(stack.levels, stack.sds, strict=True):
             own = stack.segment(levels, sd, steps, mean.brain)
             self._fractions.append(np.array([own.gm, own.wm, own.cortex.gm, own.cortex.wm], np.float16))
-        gm, wm, ribbon, covered = np.array(self._fractions).mean(0, np.float32)
+        gm, wm, ribbon, covered = np.asarray(np.mean(self._fractions, axis=0, dtype=np.float32))
         self.mean = _with_fractions(mean, (gm, wm), (ribbon, covered), stack.mean)
 
     def visit(self, number: int) -> Anatomy:

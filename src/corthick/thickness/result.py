@@ -6,7 +6,7 @@ import numpy as np
 
 from corthick.errors import InputError
 from corthick.tissue.cortex import Cortex
-from corthick.tissue.layer import INNER, Layer
+from corthick.tissue.layer import Layer
 from corthick.volume import Array
 
 
@@ -27,12 +27,7 @@ def require_white_matter(cortex: Cortex, method: str) -> Array:
 
 
 def complete_map(layer: Layer, lengths_mm: Array, gm: Array) -> Array:
-    """An image of the lengths where GM > 0.5. The crest of a thin blade takes its neighbours' mean."""
+    """An image of the lengths where GM > 0.5."""
     image = layer.scatter(np.where(lengths_mm > 0, lengths_mm, np.nan), np.nan)
-    crests = np.argwhere((layer.node == INNER) & (gm > 0.5))
-    beside = crests[:, None] + np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
-    around = image.ravel()[np.ravel_multi_index(tuple(beside.T), image.shape, mode="clip")]
-    count = np.isfinite(around).sum(0)
-    image[tuple(crests.T)] = np.nansum(around, 0) / np.where(count, count, np.nan)
     image[gm <= 0.5] = np.nan
     return image

@@ -18,7 +18,6 @@ from corthick.volume import Array
 # Pure CSF is this much slower to cross than GM, so that a quarter of a voxel of it holds
 # the meeting line in place between banks that differ in thickness by two voxels.
 CSF_DELAY = 8.0
-BLADE_FRACTION = 0.25  # a ridge with this much white matter is a blade thinner than a voxel
 SETTLED = 1e-4
 UNREACHED = np.float32(1e9)
 
@@ -132,41 +131,11 @@ def march(layer: Layer, cost: Array) -> Front:
     return Front(layer, time, order, slope, foot)
 
 
-@parallel_kernel
-def _mark_white(wm: Array, white: Array) -> None:
-    nx, ny, nz = wm.shape
-    for i in prange(1, nx - 1):
-        for j in range(1, ny - 1):
-            for k in range(1, nz - 1):
-                here = wm[i, j, k]
-                if BLADE_FRACTION < here < 0.5:
-                    around = (
-                        max(wm[i - 1, j, k], wm[i + 1, j, k]),
-                        max(wm[i, j - 1, k], wm[i, j + 1, k]),
-                        max(wm[i, j, k - 1], wm[i, j, k + 1]),
-                    )
-                    dips = (
-                        wm[i - 1, j, k] + wm[i + 1, j, k],
-                        wm[i, j - 1, k] + wm[i, j + 1, k],
-                        wm[i, j, k - 1] + wm[i, j, k + 1],
-                    )
-                    for axis in range(3):
-                        if around[axis] < here and dips[axis] < here:
-                            white[i, j, k] = True
-
-
-def white_voxels(wm: Array) -> Array:
-    """Voxels that are mostly white matter, and the crests of blades too thin to fill any."""
-    white = wm >= 0.5
-    _mark_white(wm, white)
-    return white
-
-
 @lru_cache(maxsize=1)  # thickness and the regions both need it, one after the other
 def cross_cortex(cortex: Cortex) -> Front:
     """The front through the cortex and one voxel beyond it."""
     assert cortex.wm is not None
-    white, csf = white_voxels(cortex.wm), cortex.csf
+    white, csf = cortex.wm >= 0.5, cortex.csf
     void = np.zeros(white.shape, bool) if cortex.void is None else cortex.void
     member = dilate(cortex.gm > 0.02) & ~white & ~void
     layer = build_layer(member, white, void, cortex.wm, csf, cortex.spacing_mm)

@@ -19,7 +19,7 @@ GREY_SIGMA_MM = 5.0
 GREY_DEPTH_MM = 3.0  # grey matter this near the white is cortex, not dura
 PURE_WHITE_LEVEL = 2.7  # darker voxels may be bright cortex, and would draw the field down to themselves
 ROUNDS = 2
-PURE_CSF_MM3 = 80.0
+PURE_CSF_MM3 = 50.0
 CSF_NOISE_SDS = 0.4  # twice the noise that smoothing leaves
 _FIELD_MM = 3.0
 

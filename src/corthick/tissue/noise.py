@@ -8,8 +8,7 @@ from corthick.volume import Array
 
 # Ripples below this share of the GM/WM contrast are evened out even in a quiet scan. Left in, they
 # roughen the white surface, and a rough surface has more area and so less thickness.
-TEXTURE = 0.3
-RESTORING_SIGMA_VOXELS = 0.7
+TEXTURE = 0.2
 _SD_A_MAD = 1.4826
 
 
@@ -34,6 +33,4 @@ def finest_noise_sd(image: Array, region: Array) -> float:
 
 
 def clean(image: Array, noise: Array, contrast: float) -> Array:
-    """Non-local means, with the smooth part of what it removed put back: that is thin blades and sulci."""
-    cleaned = denoise(image, np.maximum(noise, np.float32(TEXTURE * contrast)))
-    return cleaned + gaussian(image - cleaned, RESTORING_SIGMA_VOXELS)
+    return denoise(image, np.maximum(noise, np.float32(TEXTURE * contrast)))

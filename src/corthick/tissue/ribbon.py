@@ -6,7 +6,7 @@ from corthick.atlas.structures import Zone
 from corthick.filters.morphology import grow
 from corthick.runtime import kernel, parallel_kernel, prange
 from corthick.tissue.cortex import Cortex
-from corthick.tissue.front import CSF_DELAY, Front, march, white_voxels
+from corthick.tissue.front import CSF_DELAY, Front, march
 from corthick.tissue.layer import build_layer
 from corthick.tissue.white import find_interior
 from corthick.volume import Array
@@ -95,12 +95,11 @@ def _clear_valleys(csf: Array, cortical: Array) -> None:
 
 
 def cortical_voxels(cortex: Cortex) -> Array:
-    """The voxels that count as cortex: those mostly so, less the crests of blades and the floors of sulci.
+    """The voxels that count as cortex: those mostly so, less the floors of narrow sulci.
 
     Blur spreads a sulcus's CSF until no voxel is half CSF. Where a row across it holds half a voxel
     in all, its darkest voxel is left out, so that the count of voxels is true to the volume.
     """
-    assert cortex.wm is not None
-    cortical = (cortex.gm > 0.5) & ~white_voxels(cortex.wm)
+    cortical = cortex.gm > 0.5
     _clear_valleys(cortex.csf, cortical)
     return cortical

@@ -6,7 +6,6 @@ from scipy import ndimage
 from corthick.atlas.structures import Zone
 from corthick.filters.morphology import connected_to, dilate, erode, fill_holes, grow
 from corthick.filters.smoothing import gaussian
-from corthick.tissue.front import white_voxels
 from corthick.volume import Array
 
 FLUID_LEVEL = 1.5
@@ -26,7 +25,7 @@ def template_hull(structures: Array, spacing_mm: Array) -> Array:
 def _cerebral_white(wm: Array, levels: Array, zones: Array, hull: Array, spacing_mm: Array) -> Array:
     """The white matter of the hemispheres, without the marrow, fat and vessels that touch it."""
     core = zones == Zone.CORE
-    bright = white_voxels(wm) & (levels < FAT_LEVEL) & ((zones == Zone.MANTLE) | (zones == Zone.WALL))
+    bright = (wm >= 0.5) & (levels < FAT_LEVEL) & ((zones == Zone.MANTLE) | (zones == Zone.WALL))
     # A blade of white matter lies in cortex. What is bright in the meninges lies beside CSF, bone or fat.
     foreign = (levels < FLUID_LEVEL) | (levels > FAT_LEVEL)
     around = gaussian(np.where(foreign, np.float32(1), np.minimum(levels, 3)), SHELTER_SIGMA_MM / spacing_mm)
@@ -47,7 +46,7 @@ def find_interior(
 ) -> tuple[Array, Array]:
     """Its voxels and its fraction. Nuclei, ventricles and lesions are filled in."""
     white, wall = _cerebral_white(wm, levels, zones, hull, spacing_mm), zones == Zone.WALL
-    horns = _ventricle_horns(white & (wm >= 0.5), (levels < FLUID_LEVEL) & (zones == Zone.MANTLE), spacing_mm)
+    horns = _ventricle_horns(white, (levels < FLUID_LEVEL) & (zones == Zone.MANTLE), spacing_mm)
     inner = fill_holes(white | horns | wall) & ~(wall & ~white)
     filled = (inner & ~white) | (zones == Zone.CORE)
     fraction = np.where(dilate(filled) & inner, np.float32(1), wm * dilate(inner, 2))
