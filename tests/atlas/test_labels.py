@@ -54,6 +54,13 @@ def test_a_faulty_atlas_is_refused(tmp_path, fault, cause):
         load_atlas(write_atlas(tmp_path, **fault))
 
 
+def test_names_in_a_code_page_are_refused_and_not_garbled(tmp_path):
+    path = write_atlas(tmp_path)
+    (tmp_path / "my-parts_dseg.tsv").write_bytes("index\tname\n1\t前\n2\t後\n".encode("gbk"))
+    with pytest.raises(InputError, match="UTF-8"):
+        load_atlas(path)
+
+
 def test_an_unknown_atlas_is_refused_with_the_choices():
     with pytest.raises(InputError, match="dk, aal, lobes"):
         load_atlases(["dk", "destrieux"])

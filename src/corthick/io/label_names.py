@@ -17,7 +17,10 @@ def read_label_names(image: Path) -> tuple[dict[int, str], Path]:
         raise InputError(
             f"{image}: its labels have no names. Put {choices[0].name} (columns index, name) beside it."
         )
-    table = read_table(path, Notes(), expected=lambda cell: plain(cell) in ("index", "name"))
+    notes = Notes()
+    table = read_table(path, notes, expected=lambda cell: plain(cell) in ("index", "name"))
+    if any("not UTF-8" in line for line in notes.lines):  # a guessed code page could garble the names
+        raise InputError(f"{path}: it is in an old encoding that cannot be identified. Save it as UTF-8.")
     indices, names = table.numbers(table.cells[table.column("index")]), table.cells[table.column("name")]
     faulty = (indices % 1 != 0) | (indices < 0) | indices.duplicated() | (names == "") | names.duplicated()
     if faulty.any():
