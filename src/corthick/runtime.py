@@ -12,12 +12,10 @@ from corthick.errors import InputError
 
 prange: Callable[..., range] = numba.prange
 
-# Reordering and fused multiply-adds only: NaN and infinity keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+    # No fast maths: with it, freshly compiled and cached kernels round differently.
+    options |= {"error_model": "numpy", "nogil": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the home folder can hold a cache

@@ -16,4 +16,5 @@ def test_a_format_1_folder_is_gathered_whole(tmp_path):
     )
     assert done.exit_code == 0
     saved = pd.read_csv(FORMAT_1 / "colin27_atlas-dk_desc-laplace_morph.tsv", sep="\t")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "all.tsv", sep="\t")[saved.columns], saved)
+    gathered = pd.read_csv(tmp_path / "all.tsv", sep="\t").set_index("name")["value"]
+    assert gathered[saved["name"]].tolist() == saved["thickness_mean_mm"].tolist()
