@@ -14,20 +14,21 @@ def _padding(data: Array) -> Array:
     return data == values[counts.argmax()] if counts.max() > 0.2 * len(rim) else np.zeros(data.shape, bool)
 
 
+def _corners(data: Array, width: int) -> Array:
+    return data[np.ix_(*[np.r_[:width, -width:0].clip(-n, n - 1) for n in data.shape])]
+
+
 def _has_noisy_background(data: Array) -> bool:
     """MP2RAGE divides by the signal, so its air is mid-grey noise that spans the whole range."""
     sample = data[::3, ::3, ::3]
     top = np.percentile(sample, 99.5)
-    corners = [sample[np.ix_(*[np.r_[:4, -4:0].clip(-n, n - 1) for n in sample.shape])]]
-    air = np.concatenate([corner.ravel() for corner in corners])
-    low, middle, high = np.percentile(air, (25, 50, 75))
+    low, middle, high = np.percentile(_corners(sample, 4), (25, 50, 75))
     return bool(middle > 0.3 * top and high - low > 0.1 * top)
 
 
 def _silence_noise(data: Array) -> Array:
     roughness = gaussian(abs(data - gaussian(data, 0.8)), 1.2)
-    air = np.median(roughness[np.ix_(*[np.r_[:8, -8:0].clip(-n, n - 1) for n in data.shape])])
-    return data * ~dilate(erode(roughness > 0.6 * air))
+    return data * ~dilate(erode(roughness > 0.6 * np.median(_corners(roughness, 8))))
 
 
 def standardise(data: Array, missing: Array | None) -> Array:
@@ -38,9 +39,9 @@ def standardise(data: Array, missing: Array | None) -> Array:
     sample = data[~blank][::7]
     low, high = np.percentile(sample, (0.1, 99))
     # A few negative voxels are ringing from interpolation; many mean that zero has been moved.
-    shifted = low > 0.1 * high or np.mean(sample < -0.02 * (high - low)) > 0.02
+    lowered = np.mean(sample < -0.02 * (high - low)) > 0.02
     # Smaller positive offsets are real: the darkest voxels of a stripped brain still hold CSF.
-    if shifted and (low < 0 or low > 0.3 * high):
+    if lowered or low > 0.3 * high:
         data = data - np.float32(low - 0.02 * (high - low))
     data = np.maximum(data, 0) * ~blank
     return _silence_noise(data) if _has_noisy_background(data) else data

@@ -12,13 +12,17 @@ from corthick.atlas.structures import Structure, Zone
 from corthick.filters.morphology import dilate, distance_to, erode, large_pieces
 from corthick.filters.sampling import resample
 from corthick.filters.smoothing import downsample, gaussian
+from corthick.tissue.plateau import find_plateaus
 from corthick.volume import Array, Grid, Volume
 
-WHITE_SIGMA_MM = 4.0
-GREY_SIGMA_MM = 5.0
+WHITE_SIGMA_MM = 3.0
 GREY_DEPTH_MM = 3.0  # grey matter this near the white is cortex, not dura
 PURE_WHITE_LEVEL = 2.7  # darker voxels may be bright cortex, and would draw the field down to themselves
+FAINT_WHITE_LEVEL = 2.4  # of a thin blade
 ROUNDS = 2
+REGION_SIGMA_MM = 10.0
+PLATEAU_SIGMA_MM = 2.0
+PLATEAU_DOUBT = 1.0  # the weight left to the regional estimate, over the plateaus' mean weight
 PURE_CSF_MM3 = 50.0
 CSF_NOISE_SDS = 0.4  # twice the noise that smoothing leaves
 _FIELD_MM = 3.0
@@ -30,9 +34,13 @@ class PureTissues:
     gm: Array
     wm: Array
 
+    def step(self, side: Array) -> Array:
+        """The intensity that one level spans: above GM where `side` is positive, and below it elsewhere."""
+        return np.where(side > 0, self.wm - self.gm, self.gm - np.float32(self.csf))
+
     def levels(self, image: Array) -> Array:
         above = image - self.gm
-        return 2 + above / np.where(above > 0, self.wm - self.gm, self.gm - np.float32(self.csf))
+        return 2 + above / self.step(above)
 
 
 def local_mean(image: Array, weight: Array, grid: Grid, sigma_mm: float) -> Array:
@@ -69,6 +77,33 @@ def _pure_csf(image: Array, grid: Grid, sulci: Array, noise: float) -> float:
     return level
 
 
+def _white_matter(levels: Array, zones: Array, least: float) -> Array:
+    cerebrum = (zones == Zone.MANTLE) | (zones == Zone.CORE)
+    return large_pieces((levels > least) & (levels < 3.7) & cerebrum, 0.1)
+
+
+def _follow_plateaus(pure: PureTissues, image: Array, grid: Grid, zones: Array) -> PureTissues:
+    """Let the GM intensity vary over the cortex as that of its plateaus does."""
+    levels = pure.levels(image)
+    white = _white_matter(levels, zones, FAINT_WHITE_LEVEL)
+    near_white = dilate(white, round(GREY_DEPTH_MM / grid.spacing_mm.mean()))
+    band = (zones == Zone.MANTLE) & near_white & (levels > 1.5) & (levels < 2.95)
+    level, clearness = find_plateaus(levels, band, grid.spacing_mm)
+    if not clearness.any():
+        return pure
+
+    def pooled(values: Array, weights: Array, sigma_mm: float) -> Array:
+        images = np.zeros((2, *grid.shape), np.float32)
+        images[:, band] = values, weights
+        return local_mean(images[0], images[1], grid, sigma_mm)
+
+    # Blur moves every plateau towards the fainter edge, the white one, so their overall mean is not taken.
+    regional = pooled(level - np.average(level, weights=clearness), clearness, REGION_SIGMA_MM)[band]
+    weights = clearness + PLATEAU_DOUBT * clearness.mean()
+    excess = pooled(regional + (level - 2 - regional) * clearness / weights, weights, PLATEAU_SIGMA_MM)
+    return PureTissues(pure.csf, pure.gm + excess * pure.step(excess), pure.wm)
+
+
 def find_pure_tissues(
     image: Array, grid: Grid, zones: Array, structures: Array, means: Array, noise: float
 ) -> PureTissues:
@@ -76,16 +111,17 @@ def find_pure_tissues(
     gm, wm = float(means[1]), float(means[2])
     csf = _pure_csf(image, grid, _sulci(image, grid, zones, structures, gm), noise)
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
-    mantle, core = zones == Zone.MANTLE, zones == Zone.CORE
+    mantle = zones == Zone.MANTLE
     # Deep white matter counts little: it is the white matter under the cortex that is wanted.
-    for_white = mantle + np.float32(0.1) * core
+    for_white = mantle + np.float32(0.1) * (zones == Zone.CORE)
     for _ in range(ROUNDS):
         levels = pure.levels(image)
-        white = large_pieces((levels > 2.5) & (levels < 3.7) & (mantle | core), 0.1)
-        near_white = distance_to(white, grid.spacing_mm, GREY_DEPTH_MM) <= GREY_DEPTH_MM + 0.01
+        white = _white_matter(levels, zones, 2.5)
         white_weight = for_white * erode(white) * np.clip((levels - PURE_WHITE_LEVEL) / 0.3, 0, 1)
-        grey_weight = (mantle & near_white) * np.clip((0.6 - abs(levels - 2)) / 0.3, 0, 1)
         white_field = local_mean(image, white_weight, grid, WHITE_SIGMA_MM)
-        grey_field = local_mean(image / white_field, grey_weight, grid, GREY_SIGMA_MM) * white_field
-        pure = PureTissues(csf, grey_field, white_field)
-    return pure
+        # One ratio for the whole cortex: where it is bright, this window holds only its edge and the dura.
+        grey = mantle & (distance_to(white, grid.spacing_mm, GREY_DEPTH_MM) <= GREY_DEPTH_MM + 0.01)
+        grey_weight = np.clip((0.6 - abs(levels[grey] - 2)) / 0.3, 0, 1) + 1e-9
+        ratio = np.average(image[grey] / white_field[grey], weights=grey_weight.astype(float))
+        pure = PureTissues(csf, np.float32(ratio) * white_field, white_field)
+    return _follow_plateaus(pure, image, grid, zones)

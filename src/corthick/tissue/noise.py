@@ -3,12 +3,14 @@
 import numpy as np
 
 from corthick.filters.denoising import denoise
-from corthick.filters.smoothing import convolve, gaussian
+from corthick.filters.smoothing import convolve, gaussian, sharpen
 from corthick.volume import Array
 
 # Ripples below this share of the GM/WM contrast are evened out even in a quiet scan. Left in, they
 # roughen the white surface, and a rough surface has more area and so less thickness.
 TEXTURE = 0.2
+RESIDUAL_SIGMA_VOXELS = 0.7
+BLUR_VOXELS2 = 0.15  # the variance of the blur that is undone: less than any scanner and the denoising add
 _SD_A_MAD = 1.4826
 
 
@@ -34,3 +36,8 @@ def finest_noise_sd(image: Array, region: Array) -> float:
 
 def clean(image: Array, noise: Array, contrast: float) -> Array:
     return denoise(image, np.maximum(noise, np.float32(TEXTURE * contrast)))
+
+
+def restore_detail(cleaned: Array, raw: Array) -> Array:
+    """Undo the blur of `clean`, by giving back what is smooth in what it took (Tukey's twicing)."""
+    return sharpen(cleaned + gaussian(raw - cleaned, RESIDUAL_SIGMA_VOXELS), BLUR_VOXELS2)

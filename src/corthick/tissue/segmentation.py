@@ -13,7 +13,7 @@ from corthick.tissue.anatomy import Anatomy
 from corthick.tissue.head import Head
 from corthick.tissue.levels import find_pure_tissues
 from corthick.tissue.mask import brain_mask, brain_tissue
-from corthick.tissue.noise import clean, distant_noise_sd, finest_noise_sd, noise_sd
+from corthick.tissue.noise import clean, distant_noise_sd, finest_noise_sd, noise_sd, restore_detail
 from corthick.tissue.partial_volume import fractions, label_voxels
 from corthick.tissue.ribbon import find_ribbon
 from corthick.tissue.white import template_hull
@@ -43,9 +43,11 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         grey = (structures == Structure.CORTEX) & (image > 0)
         noise = max(distant_noise_sd(image, white), finest_noise_sd(image, grey), 1e-3)
         amplified = np.clip(np.median(head.bias[white]) / head.bias, 0.3, 3)
-        image = clean(image, noise * amplified, wm - gm)
+        raw, image = image, clean(image, noise * amplified, wm - gm)
+        detailed = restore_detail(image, raw)
     with steps("partial volumes"):
-        image *= (head.scan.data > 0) if mask is None else mask
+        signal = (head.scan.data > 0) if mask is None else mask
+        image *= signal
         pure = find_pure_tissues(image, grid, zones, structures, head.means, noise)
         mantle = structures == Structure.CORTEX
         contrast = 1 - float(np.median((pure.gm / pure.wm)[mantle]))
@@ -58,7 +60,9 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
             "bias_range": high / low,
         }
         sd = max(noise_sd(image, white) / contrast, LEAST_SD_LEVELS)
-        return Shading(pure.levels(image), sd, zones, structures, figures)
+        # The faint white surface needs all the denoising. The pial one is clear, and its sulci are narrow.
+        levels = np.maximum(pure.levels(image), 2) + np.minimum(pure.levels(detailed * signal) - 2, 0)
+        return Shading(levels, sd, zones, structures, figures)
 
 
 def delineate(head: Head, shading: Shading, steps: Steps, mask: Array | None = None) -> Anatomy:

@@ -1,0 +1,46 @@
+"""Pure grey matter, found by the shape of the intensity across the cortex rather than by its value.
+
+From white matter to CSF the intensity falls, levels off and falls again. Where it levels off is pure
+GM however bright, whereas a window of intensities misses myelinated cortex and takes in its edges.
+"""
+
+import numpy as np
+
+from corthick.filters.sampling import trilinear
+from corthick.filters.smoothing import gaussian
+from corthick.runtime import parallel_kernel, prange
+from corthick.volume import Array
+
+STEP_MM = 1.0
+PROFILE_SIGMA_MM = 0.5
+DIRECTION_SIGMA_MM = 0.6
+LEVEL_RANGE = (0.8, 3.3)  # bone and fat beyond these would steepen the profile
+# The trust in a plateau by its level. A darker one is the floor of a sulcus, a brighter one white matter.
+TRUST = ((1.6, 1.8, 2.7, 2.85), (0, 1, 1, 0))
+
+
+@parallel_kernel
+def _read_profiles(image: Array, smooth: Array, voxels: Array, spacing: Array, out: Array) -> None:
+    """Four samples a step apart, centred on each voxel and running downhill."""
+    for n in prange(len(voxels)):
+        i, j, k = voxels[n, 0] * 1.0, voxels[n, 1] * 1.0, voxels[n, 2] * 1.0
+        x = (trilinear(smooth, i - 1, j, k) - trilinear(smooth, i + 1, j, k)) / spacing[0]
+        y = (trilinear(smooth, i, j - 1, k) - trilinear(smooth, i, j + 1, k)) / spacing[1]
+        z = (trilinear(smooth, i, j, k - 1) - trilinear(smooth, i, j, k + 1)) / spacing[2]
+        scale = STEP_MM / (np.sqrt(x * x + y * y + z * z) + 1e-9)
+        x, y, z = x * scale / spacing[0], y * scale / spacing[1], z * scale / spacing[2]
+        for t in range(4):
+            out[t, n] = trilinear(image, i + (t - 1.5) * x, j + (t - 1.5) * y, k + (t - 1.5) * z)
+
+
+def find_plateaus(levels: Array, region: Array, spacing_mm: Array) -> tuple[Array, Array]:
+    """For each voxel of `region`: its level, and how clearly its profile levels off there."""
+    image, voxels = gaussian(levels.clip(*LEVEL_RANGE), PROFILE_SIGMA_MM / spacing_mm), np.argwhere(region)
+    profiles = np.empty((4, len(voxels)), np.float32)
+    smooth = gaussian(image, DIRECTION_SIGMA_MM / spacing_mm)
+    _read_profiles(image, smooth, voxels, np.array(spacing_mm, float), profiles)
+    inner, middle, outer = -np.diff(profiles, axis=0)
+    bend, least_flank = inner + outer - 2 * middle, np.minimum(inner, outer)
+    level = (profiles[1] + profiles[2]) / 2
+    clearness = np.sqrt(bend.clip(0) * least_flank.clip(0)) * (middle <= least_flank)
+    return level, (clearness * np.interp(level, *TRUST)).astype(np.float32)
