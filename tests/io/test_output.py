@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import nibabel as nib
@@ -146,3 +147,12 @@ def test_processes_that_share_a_folder_never_mix_their_results(tmp_path):
     processes = [child(tmp_path, code) for _ in range(2)]
     assert [process.communicate()[1] for process in processes] == ["", ""]
     assert len(set(contents(tmp_path).values())) == 1 and len(list(tmp_path.iterdir())) == 8
+
+
+def test_a_saved_image_keeps_no_copy_of_its_file(tmp_path):
+    image = nib.Nifti1Image(np.zeros((100, 100, 100), np.float32), np.eye(4))
+    tracemalloc.start()
+    write_files(tmp_path, {"a.nii.gz": image})
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < image.dataobj.nbytes / 4

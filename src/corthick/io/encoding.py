@@ -1,5 +1,6 @@
 """From results to the bytes of their files. The same result always gives the same bytes."""
 
+import copy
 import io
 import json
 import math
@@ -40,7 +41,7 @@ def encode(name: str, content: Any) -> bytes:
     check_image_name(name)
     if name.lower().endswith((".mgz", ".mgh")):
         content = nib.MGHImage(np.asarray(content.dataobj, np.float32), content.affine)
-    data = content.to_bytes()
+    data = copy.copy(content).to_bytes()  # nibabel leaves the unpacked file attached to the image
     return igzip.compress(data, 1, mtime=0) if name.lower().endswith((".gz", ".mgz")) else data
 
 

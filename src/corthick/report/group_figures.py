@@ -1,46 +1,18 @@
 """The plots of a group analysis."""
 
-import io
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from corthick.report.page import data_uri
+from corthick.report.plots import BLUE, GREY, RED, figure_bytes, new_figure, svg_uri
 from corthick.stats import design, regional
 from corthick.stats.analysis import Findings
 from corthick.volume import Array
 
-_BLUE, _RED, _GREY = "#1f5fa8", "#b3261e", "#8b96a5"
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "text.parse_math": False,  # a $ in a group's name is a $
-    "svg.fonttype": "none",  # the browser has fonts for every script
-    "svg.hashsalt": "corthick",
-}
 _MOST_CURVES = 8
-
-
-@contextmanager
-def _figure(width: float, height: float) -> Iterator[Any]:
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield Figure((width, height), layout="constrained")
-
-
-def _saved(figure: Any, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
-    return buffer.getvalue()
 
 
 def _short(text: str) -> str:
@@ -51,11 +23,11 @@ def intervals(table: pd.DataFrame, marked: Array) -> str:
     """Each region's effect and confidence interval, a hemisphere a panel."""
     right = table["name"].str.startswith("rh_").to_numpy()
     sides = [side for side in (~right, right) if side.any()]
-    with _figure(11, 0.8 + 0.17 * max(side.sum() for side in sides)) as figure:
+    with new_figure(11, 0.8 + 0.17 * max(side.sum() for side in sides)) as figure:
         for axes, side in zip(
             figure.subplots(1, len(sides), sharex=True, squeeze=False)[0], sides, strict=True
         ):
-            rows, colours = table[side], np.where(marked[side], _RED, _GREY)
+            rows, colours = table[side], np.where(marked[side], RED, GREY)
             places = np.arange(len(rows))
             axes.axvline(0, color="black", linewidth=0.6)
             axes.hlines(places, rows["ci_low"], rows["ci_high"], colours, linewidth=1.3)
@@ -64,7 +36,7 @@ def intervals(table: pd.DataFrame, marked: Array) -> str:
             axes.set(ylim=(len(rows) - 0.3, -0.7), xlabel=rows["unit"].iloc[0])
             axes.grid(axis="y", color="#eef1f5")
             axes.set_axisbelow(True)
-        return data_uri(_saved(figure, "svg"), "image/svg+xml")
+        return svg_uri(figure)
 
 
 def people_plots(findings: Findings, names: Sequence[str]) -> str:
@@ -72,18 +44,18 @@ def people_plots(findings: Findings, names: Sequence[str]) -> str:
     across = min(3, len(names))
     down = math.ceil(len(names) / across)
     draw = _rescans if findings.rescans is not None else _scatter if findings.question.correlate else _boxes
-    with _figure(11, 3.0 * down) as figure:
+    with new_figure(11, 3.0 * down) as figure:
         for number, name in enumerate(names, 1):
             axes = figure.add_subplot(down, across, number)
             axes.set(title=_short(name), ylabel=findings.value_unit)
             draw(axes, findings, name)
-        return data_uri(_saved(figure, "svg"), "image/svg+xml")
+        return svg_uri(figure)
 
 
 def _dots(axes: Any, x: Array, y: Array) -> None:
     many = len(y) > 200
     axes.scatter(
-        x, y, 7 if many else 16, _BLUE, alpha=min(0.7, 9 / len(y) ** 0.5), linewidths=0, rasterized=many
+        x, y, 7 if many else 16, BLUE, alpha=min(0.7, 9 / len(y) ** 0.5), linewidths=0, rasterized=many
     )
 
 
@@ -97,7 +69,7 @@ def _boxes(axes: Any, findings: Findings, name: str) -> None:
     covariates = design.covariate_columns(variables, question)
     y = regional.without_covariates(findings.values[name].to_numpy(float), covariates, tested)
     groups = [y[(labels == level) & np.isfinite(y)] for level in levels]
-    axes.boxplot(groups, showfliers=False, widths=0.55, medianprops={"color": _RED})
+    axes.boxplot(groups, showfliers=False, widths=0.55, medianprops={"color": RED})
     jitter = np.random.default_rng(0)
     for place, values in enumerate(groups, 1):
         if len(values):
@@ -106,7 +78,7 @@ def _boxes(axes: Any, findings: Findings, name: str) -> None:
     axes.set_xticks(range(1, len(levels) + 1), ticks, rotation=90 if len(levels) > 5 else 0)
     axes.set_xlabel(question.compare or "")
     if question.repeated or not question.compare:
-        axes.axhline(0, color=_GREY, linewidth=0.8)
+        axes.axhline(0, color=GREY, linewidth=0.8)
 
 
 def _scatter(axes: Any, findings: Findings, name: str) -> None:
@@ -119,27 +91,27 @@ def _scatter(axes: Any, findings: Findings, name: str) -> None:
     _dots(axes, x, y)
     axes.set_xlabel(contrast.name)
     if len(np.unique(x)) > degree:
-        axes.plot(*np.polynomial.Polynomial.fit(x, y, degree).linspace(), color=_RED)
+        axes.plot(*np.polynomial.Polynomial.fit(x, y, degree).linspace(), color=RED)
 
 
 def _rescans(axes: Any, findings: Findings, name: str) -> None:
     assert findings.rescans is not None
     first = findings.values[name]
     _dots(axes, first.to_numpy(), findings.rescans[name].to_numpy())
-    axes.axline((first.mean(), first.mean()), slope=1, color=_GREY, linewidth=0.8)
+    axes.axline((first.mean(), first.mean()), slope=1, color=GREY, linewidth=0.8)
     axes.set(xlabel=f"first scan, {findings.value_unit}", ylabel=f"second scan, {findings.value_unit}")
 
 
 def power_curves(curves: pd.DataFrame, power: float, title: str) -> bytes:
     """Power against the number of people, for the effects that need fewest (Acosta, Fig. 20), as a PNG."""
-    with _figure(7.5, 4.6) as figure:
+    with new_figure(7.5, 4.6) as figure:
         axes = figure.add_subplot()
         names = curves.groupby("name", sort=False)["n"].max().sort_values(kind="stable").index[:_MOST_CURVES]
         lines = [
             axes.plot(*curves[curves["name"] == name][["n", "power"]].to_numpy(float).T)[0] for name in names
         ]
-        axes.axhline(power, color=_GREY, linestyle="--", linewidth=0.8)
+        axes.axhline(power, color=GREY, linestyle="--", linewidth=0.8)
         axes.set(xlabel="people", ylabel="power", ylim=(0, 1.02), xlim=(0, None), title=title)
         if lines:
             axes.legend(lines, names, frameon=False, loc="lower right")
-        return _saved(figure, "png")
+        return figure_bytes(figure, "png")

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corthick.report.group_figures import _BLUE, _RED, _figure, _saved
-from corthick.report.page import data_uri
+from corthick.report.plots import BLUE, RED, new_figure, svg_uri
 from corthick.report.slices import cut_slices, montage
 from corthick.series.change import fit_lines
 from corthick.tissue.anatomy import Anatomy
@@ -25,10 +24,10 @@ def lobe_courses(lobes: pd.DataFrame, times: Array, unit: str) -> str:
     span = 1.2 * max([_LEAST_SPAN_MM, *(np.ptp(pair.to_numpy()) for pair in pairs if len(pair))])
     times = times + (unit == "visit")  # people count visits from 1
     ends, rows = np.array([times.min(), times.max()]), math.ceil(len(names) / 3)
-    with _figure(11, 2.6 * rows) as figure:
+    with new_figure(11, 2.6 * rows) as figure:
         for number, (name, pair) in enumerate(zip(names, pairs, strict=True), 1):
             axes = figure.add_subplot(rows, 3, number)
-            for prefix, side, colour, marker in (("lh", "Left", _BLUE, "o"), ("rh", "Right", _RED, "s")):
+            for prefix, side, colour, marker in (("lh", "Left", BLUE, "o"), ("rh", "Right", RED, "s")):
                 mm = lobes[f"{prefix}_{name}"].to_numpy()
                 slope, first, _ = fit_lines(times, mm)
                 label = f"{side}, {slope:+.3f} mm a {unit}" if np.isfinite(slope) else f"{side}, not measured"
@@ -41,7 +40,7 @@ def lobe_courses(lobes: pd.DataFrame, times: Array, unit: str) -> str:
             axes.ticklabel_format(useOffset=False)
             axes.set(title=name.capitalize(), xlabel=unit.capitalize(), ylabel="Thickness, mm")
             axes.legend(frameon=False)
-        return data_uri(_saved(figure, "svg"), "image/svg+xml")
+        return svg_uri(figure)
 
 
 def visit_pictures(levels: Array, anatomy: Anatomy) -> dict[str, Any]:
