@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from corthick.atlas.structures import Structure
-from corthick.filters.morphology import dilate
+from corthick.filters.morphology import dilate, erode
 from corthick.report.quality import POSSIBLE_MM
 from corthick.thickness.result import Thickness
 from corthick.tissue.anatomy import Anatomy
 
 _MEDIAL_WALL_MM = 8.0  # this near the deep structures, white matter rightly has no cortex over it
+_SKULL_MM = 5.0
+_STRIPPED_SHARE = 0.25  # of the skull's place that is blank; defacing takes far less
 
 
 def cortex_figures(anatomy: Anatomy, thickness: Thickness) -> dict[str, float]:
@@ -23,7 +25,20 @@ def cortex_figures(anatomy: Anatomy, thickness: Thickness) -> dict[str, float]:
         "mean_thickness_mm": float(np.average(mm, weights=areas)),
         "implausible_cortex": float(np.average((mm < POSSIBLE_MM[0]) | (mm > POSSIBLE_MM[1]), weights=areas)),
         "bare_white": _bare_share(anatomy),
+        "cut_brain_cm2": cut_brain_cm2(anatomy),
     }
+
+
+def cut_brain_cm2(anatomy: Anatomy) -> float:
+    """The area where the cerebrum of a whole head meets a blanked region. A stripped scan is not judged."""
+    cortex = anatomy.cortex
+    assert cortex.wm is not None
+    blank = dilate(erode(anatomy.t1 == 0))  # bone has zeros too, but scattered
+    skull = dilate(anatomy.brain, round(_SKULL_MM / cortex.spacing_mm.mean())) & ~anatomy.brain
+    if np.count_nonzero(blank & skull) > _STRIPPED_SHARE * np.count_nonzero(skull):
+        return 0.0
+    cut = dilate(blank) & (cortex.gm + cortex.wm > 0.5)
+    return float(np.count_nonzero(cut) * anatomy.grid.voxel_mm3 ** (2 / 3) / 100)
 
 
 def _bare_share(anatomy: Anatomy) -> float:

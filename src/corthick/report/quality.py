@@ -110,6 +110,11 @@ LIMITS = (
         "are often marrow or fat taken for white matter, or a loss of signal.",
     ),
     Limit(
+        "cut_brain_cm2", "Brain cut by blanking, cm²", ".1f", _below(2.0), _below(200.0),
+        "{value} cm² of the brain borders a blanked part of the image. Defacing has probably cut into it, "
+        "and the cortex there (most often the frontal pole) reads wrong. Use the scan before defacing.",
+    ),
+    Limit(
         "implausible_regions", "Regions of implausible thickness", ".0%", _below(0.0), _below(0.25),
         "Thickness is outside {} to {} mm in ".format(*PLAUSIBLE_REGION_MM) + "{names}.",
     ),
