@@ -119,7 +119,14 @@ def test_what_cannot_be_measured_is_refused(data, voxel_mm, cause):
         corthick.run(image(data, np.diag([*voxel_mm, 1])))
 
 
-@pytest.mark.parametrize(("mask", "cause"), [(VOXELS[1:], "not on the grid"), (0 * VOXELS, "no brain")])
+@pytest.mark.parametrize(
+    ("mask", "cause"),
+    [
+        (VOXELS[1:], "not on the grid"),
+        (0 * VOXELS, "no brain"),
+        (np.ones_like(VOXELS) * (np.arange(VOXELS.shape[2]) < 10), r"covers only \d% of the brain"),
+    ],
+)
 def test_a_faulty_mask_is_refused(mask, cause):
     with pytest.raises(corthick.InputError, match=cause):
         corthick.run(DEMO_SCAN, mask=image(mask))

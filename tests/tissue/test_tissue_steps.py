@@ -99,3 +99,11 @@ def test_the_real_fractions_fill_the_brain_and_nothing_else(demo_anatomy):
     total = demo_anatomy.gm + demo_anatomy.wm + demo_anatomy.csf
     assert abs(total - demo_anatomy.brain).max() < 1e-5
     assert min(each.min() for each in (demo_anatomy.gm, demo_anatomy.wm, demo_anatomy.csf)) >= 0
+
+
+@pytest.mark.parametrize(("at_4_mm", "grey"), [(2.0, 1), (1.6, 0)])
+def test_what_is_too_deep_to_measure_is_grey_matter_unless_a_dip_comes_first(at_4_mm, grey):
+    radius, levels, zones = ribbon([3] * 13 + [2] * 3 + [at_4_mm] * 5 + [1])
+    cortex, deep = cortex_of(levels, zones), abs(radius - 12.5 - 6.3) < 0.1  # 6.3 mm from the white surface
+    assert cortex.gm[deep].max() == 0
+    assert cortex.too_deep[deep].mean() == pytest.approx(grey, abs=0.05)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from os import PathLike
 
+from corthick.atlas import template
 from corthick.atlas.labels import Atlas, load_atlases
 from corthick.io.images import Source
 from corthick.pipelines.result import ScanResult, assemble
@@ -14,12 +15,16 @@ from corthick.thickness.line_probability import with_gaussian_probability
 from corthick.thickness.methods import check_methods, measure_cortex
 from corthick.tissue.anatomy import Anatomy
 from corthick.tissue.head import fit_head
+from corthick.tissue.screening import check_mask_fits
 from corthick.tissue.segmentation import delineate, shade
 
 
 def segment_scan(scan: Scan, steps: Steps) -> Anatomy:
     head = fit_head(scan.volume, scan.given.label, steps, oriented=scan.given.oriented)
     mask = scan.mask_on(head.scan.grid)
+    if mask is not None and scan.mask is not None:
+        brain = head.warp.bring(template.coarse("brain"), head.scan.grid) > 0.5
+        check_mask_fits(mask, brain, scan.mask.label)
     return delineate(head, shade(head, steps, mask), steps, mask)
 
 

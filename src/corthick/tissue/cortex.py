@@ -20,6 +20,8 @@ class Cortex:
     # From a scan only: voxels that are neither cortex nor either of its sides (hippocampus, the
     # cut between the hemispheres, what the scan does not cover). A path that ends there is void.
     void: Array | None = None
+    # From a scan only: the fraction of grey matter that lies too far from white matter to be in `gm`.
+    too_deep: Array | None = None
 
     @cached_property
     def csf(self) -> Array:

@@ -12,6 +12,10 @@ from corthick.tissue.white import find_interior
 from corthick.volume import Array
 
 THICKEST_MM = 6.0
+# Beyond that, grey matter that never dips is mostly a gyrus whose blade of white matter is too faint to
+# find. It has no thickness that could be measured, but it belongs in the tissue maps.
+DEEPEST_MM = 8.0
+UNBROKEN_LEVELS = (1.7, 1.9)
 # A rise in level of the first size may be noise; one of the second has left the cortex. It counts
 # in full only after a dip below GM, since myelinated bands also brighten the inner cortex.
 RISE_LEVELS = (0.1, 0.3)
@@ -46,32 +50,36 @@ def _follow(
             rise[n] = max(risen / weight, min(levels[n], 3.0) - darkest[n])
 
 
-def _outside_fraction(front: Front, csf: Array, levels: Array) -> Array:
-    """Cortex only darkens outward. Dura, vessels and cerebellum are as bright, but lie beyond a dip."""
+def _outside_fractions(front: Front, csf: Array, levels: Array) -> tuple[Array, Array]:
+    """What lies outside the ribbon, and the part of that which is grey matter all the same.
+
+    Cortex only darkens outward. Dura, vessels and cerebellum are as bright, but lie beyond a dip.
+    """
     layer = front.layer
     depth, darkest, rise = np.zeros((3, len(front.time)), np.float32)
     _follow(
         front.order, layer.links, front.slope, layer.spacing_mm, layer.gather(levels), depth, darkest, rise
     )
     beyond_dip = np.interp(rise * np.interp(darkest, DIP_LEVELS, (1, 0)), RISE_LEVELS, (0, 1))
-    too_deep = np.clip(depth - THICKEST_MM + 1, 0, 1)
-    outside = np.maximum.reduce([layer.gather(csf), beyond_dip, too_deep, front.foot < 0])
-    return layer.scatter(outside.astype(np.float32), 1)
+    foreign = np.maximum.reduce([layer.gather(csf), beyond_dip, front.foot < 0])
+    outside, not_grey = (
+        np.maximum(foreign, np.clip(depth - limit_mm + 1, 0, 1)).astype(np.float32)
+        for limit_mm in (THICKEST_MM, np.interp(darkest, UNBROKEN_LEVELS, (THICKEST_MM, DEEPEST_MM)))
+    )
+    return layer.scatter(outside, 1), layer.scatter(outside - not_grey)
 
 
 def find_ribbon(wm: Array, csf: Array, levels: Array, zones: Array, hull: Array, spacing_mm: Array) -> Cortex:
     inner, covered = find_interior(wm, levels, zones, hull, spacing_mm)
     void = (zones == Zone.WALL) & ~inner & (csf < 0.5)
     reachable = (zones == Zone.MANTLE) | (zones == Zone.TENTORIUM)
-    member = (
-        grow(inner, spacing_mm, THICKEST_MM) & reachable & ~inner & (csf < 1) & (levels < BRIGHTEST_LEVEL)
-    )
+    member = grow(inner, spacing_mm, DEEPEST_MM) & reachable & ~inner & (csf < 1) & (levels < BRIGHTEST_LEVEL)
     layer = build_layer(member, inner, void, covered, csf, spacing_mm)
-    outside = _outside_fraction(march(layer, 1 + CSF_DELAY * layer.gather(csf)), csf, levels)
+    outside, too_deep = _outside_fractions(march(layer, 1 + CSF_DELAY * layer.gather(csf)), csf, levels)
     outside[inner] = 0
     covered = np.minimum(covered, 1 - outside)
     gm = (1 - outside - covered) * reachable
-    return Cortex(gm, covered, spacing_mm, levels, void)
+    return Cortex(gm, covered, spacing_mm, levels, void, too_deep)
 
 
 @parallel_kernel

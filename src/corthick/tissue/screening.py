@@ -5,10 +5,12 @@ import numpy as np
 from corthick.errors import InputError
 from corthick.registration.affine import AffineFit
 from corthick.tissue.mixture import CSF, GM, WM, Mixture
+from corthick.volume import Array
 
 # T1-weighted heads reach 0.7 to 0.8; an image with no brain in it, or with bright CSF, about 0.2.
 LEAST_CORRELATION = 0.4
 LEAST_CONTRAST = 0.04  # between where the template has GM and WM, which overlap in any one person
+LEAST_MASKED_SHARE = 0.3  # a mask of one hemisphere passes
 
 
 def check_brain_found(fit: AffineFit, label: str) -> None:
@@ -32,4 +34,13 @@ def check_contrast(mixture: Mixture, label: str) -> None:
         raise InputError(
             f"{label}: this is not a T1-weighted scan: its white matter is not clearly brighter than its "
             "grey matter, as in FLAIR, PD, T2 and CT images. Give the T1-weighted scan of this head."
+        )
+
+
+def check_mask_fits(mask: Array, brain: Array, label: str) -> None:
+    """`brain` is where the template was found."""
+    if (share := mask[brain].mean()) < LEAST_MASKED_SHARE:
+        raise InputError(
+            f"{label}: the mask covers only {share:.0%} of the brain in the scan. Give this scan's own brain "
+            "mask, or none."
         )

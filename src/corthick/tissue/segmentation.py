@@ -74,14 +74,14 @@ def delineate(head: Head, shading: Shading, steps: Steps, mask: Array | None = N
             wm, csf, shading.levels, shading.zones, template_hull(shading.structures, spacing), spacing
         )
     with steps("brain mask"):
-        assert cortex.wm is not None
+        assert cortex.wm is not None and cortex.too_deep is not None
         tissue = brain_tissue(cortex, shading.levels, shading.zones, shading.structures)
         brain = brain_mask(Volume(tissue, grid.affine)) | (cortex.gm > 0) if mask is None else mask
         # Outside the cerebrum's surface only the ribbon counts: the rest is meninges and vessels.
         on_ribbon = (shading.zones == Zone.MANTLE) & (cortex.wm < 1) | (cortex.gm > 0)
         rest = dilate(tissue) & brain & ~on_ribbon
         wm = np.where(rest, wm, cortex.wm * on_ribbon * brain)
-        gm = np.where(rest, 1 - wm - csf, cortex.gm)
+        gm = np.where(rest, 1 - wm - csf, cortex.gm + cortex.too_deep * brain)
         left = head.warp.left_half(grid)
     t1 = head.scan.data / head.bias * np.median(head.bias[brain][::11])
     return Anatomy(
