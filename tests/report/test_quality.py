@@ -45,6 +45,7 @@ def test_a_good_scan_has_no_reasons():
         ("covered", 0.8, 0.3, "inside the image"),
         ("implausible_cortex", 0.03, 0.3, "thinner than 1.0 mm"),
         ("bare_white", 0.03, 0.3, "no cortex over it"),
+        ("blur_mm", 1.4, 2.2, "blurred"),
         ("cut_brain_cm2", 20, 300, "Defacing"),
         ("touching_banks", 0.7, 0.95, "opposite bank"),
     ],

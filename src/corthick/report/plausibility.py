@@ -9,6 +9,7 @@ from corthick.filters.morphology import dilate, erode
 from corthick.report.quality import POSSIBLE_MM
 from corthick.thickness.result import Thickness
 from corthick.tissue.anatomy import Anatomy
+from corthick.tissue.blur import blur_mm
 
 _MEDIAL_WALL_MM = 8.0  # this near the deep structures, white matter rightly has no cortex over it
 _SKULL_MM = 5.0
@@ -21,7 +22,9 @@ def cortex_figures(anatomy: Anatomy, thickness: Thickness) -> dict[str, float]:
     if not measured.any():
         return {"mean_thickness_mm": math.nan}
     mm, areas = thickness.mm[measured], thickness.area_mm2[measured].astype(float)
+    pial = (abs(anatomy.cortex.csf - 0.5) < 0.25) & (anatomy.cortex.gm > 0.2)
     return {
+        "blur_mm": blur_mm(anatomy.t1, pial, anatomy.grid.spacing_mm),
         "mean_thickness_mm": float(np.average(mm, weights=areas)),
         "implausible_cortex": float(np.average((mm < POSSIBLE_MM[0]) | (mm > POSSIBLE_MM[1]), weights=areas)),
         "bare_white": _bare_share(anatomy),

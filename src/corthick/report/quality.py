@@ -67,6 +67,11 @@ LIMITS = (
         "(expected {expected}).",
     ),
     Limit(
+        "blur_mm", "Blur at the cortex's surface, mm", ".2f", _below(1.1), _below(1.8),
+        "The scan is blurred, by an SD of {value} mm (expected {expected}), which makes the cortex read "
+        "thick. Motion, smoothing, repeated resampling and coarse voxels do this.",
+    ),
+    Limit(
         "bias_range", "Bias field, brightest over darkest", ".2f", _below(2.0), _below(6.0),
         "Brightness varies {value}-fold across the brain (expected {expected}); what is left after "
         "correction can shift regional thickness.",
