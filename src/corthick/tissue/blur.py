@@ -26,6 +26,6 @@ def blur_mm(image: Array, edge: Array, spacing_mm: Array) -> float:
     # Along the smoothed image's direction noise averages out; in a magnitude it would pass for sharpness.
     slope = np.linalg.norm(soft, axis=0) + 1e-12
     ratio = ((sharp * soft).sum(0) / slope).sum() / slope.sum()
-    # A step's slope goes as one over the blur's SD, to which central differences add a third of a voxel².
-    variance = REBLUR_MM**2 / max(ratio**2 - 1, 1e-2) - np.mean(spacing_mm**2) / 3
+    # A step's slope goes as 1 / SD. Central differences add a fifth of a voxel², over all directions.
+    variance = REBLUR_MM**2 / max(ratio**2 - 1, 1e-2) - np.mean(spacing_mm**2) / 5
     return math.sqrt(max(variance, 0))
