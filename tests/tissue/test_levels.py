@@ -46,7 +46,7 @@ def test_bright_cortex_keeps_its_white_surface():
     image = draw(radius, CSF, GM + 0.15 * ndtr((x - 15) / 3), WM)
     zones = np.where(radius < 15, Zone.CORE, Zone.MANTLE).astype(np.uint8)
     structures = np.where(radius < 45, Structure.CORTEX, 0).astype(np.uint8)
-    pure = find_pure_tissues(image, grid, zones, structures, np.array([0.35, 0.6, 0.95]), 0.01)
+    pure = find_pure_tissues(image, grid, zones, structures, np.array([0.35, 0.6, 0.95]))
     assert pure.csf == pytest.approx(CSF, abs=0.01)
     surface = abs(radius - WHITE_MM) < 0.1
     # With one GM intensity for all, the bright side's surface would be at 2.7.

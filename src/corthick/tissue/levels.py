@@ -23,8 +23,9 @@ ROUNDS = 2
 REGION_SIGMA_MM = 10.0
 PLATEAU_SIGMA_MM = 2.0
 PLATEAU_DOUBT = 1.0  # the weight left to the regional estimate, over the plateaus' mean weight
-PURE_CSF_MM3 = 50.0
-CSF_NOISE_SDS = 0.4  # twice the noise that smoothing leaves
+PURE_CSF_MM3 = 25.0
+NEARLY_PURE_CSF = 0.04  # of the white matter's intensity
+CSF_SIGMA_MM = 0.8
 _FIELD_MM = 3.0
 
 
@@ -61,20 +62,19 @@ def _sulci(image: Array, grid: Grid, zones: Array, structures: Array, gm: float)
     return enclosed & (zones == Zone.MANTLE) & dilate(image > 0.9 * gm, round(3 * mm))
 
 
-def _pure_csf(image: Array, grid: Grid, sulci: Array, noise: float) -> float:
+def _pure_csf(image: Array, grid: Grid, sulci: Array) -> float:
     """The intensity of the darkest fluid in the sulci.
 
     A young brain has almost no pure CSF, so a class mean or median would be far too bright, and
     would thin its cortex against that of an old one.
     """
-    smooth, values = gaussian(image, 0.8 / grid.spacing_mm)[sulci], image[sulci]
-    count = min(round(PURE_CSF_MM3 / grid.voxel_mm3), len(values) - 1)
-    limit = np.partition(smooth, count)[count]
-    # The darkest voxels are partly so by chance: take in all that noise cannot tell from them.
-    for _ in range(3):
-        level = float(np.median(values[smooth <= limit]))
-        limit = max(limit, level + CSF_NOISE_SDS * noise)
-    return level
+    smooth = gaussian(image, CSF_SIGMA_MM / grid.spacing_mm)[sulci]
+    count = min(round(PURE_CSF_MM3 / grid.voxel_mm3), len(smooth) - 1)
+    # The darkest voxels alone would jitter from scan to scan, so those nearly as dark count too.
+    weights = np.clip(1 - (smooth - np.partition(smooth, count)[count]) / NEARLY_PURE_CSF, 0, 1)
+    values, weights = image[sulci][weights > 0], weights[weights > 0]
+    order = np.argsort(values)
+    return float(np.interp(0.5, np.cumsum(weights[order], dtype=float) / weights.sum(), values[order]))
 
 
 def _white_matter(levels: Array, zones: Array, least: float) -> Array:
@@ -104,12 +104,10 @@ def _follow_plateaus(pure: PureTissues, image: Array, grid: Grid, zones: Array) 
     return PureTissues(pure.csf, pure.gm + excess * pure.step(excess), pure.wm)
 
 
-def find_pure_tissues(
-    image: Array, grid: Grid, zones: Array, structures: Array, means: Array, noise: float
-) -> PureTissues:
+def find_pure_tissues(image: Array, grid: Grid, zones: Array, structures: Array, means: Array) -> PureTissues:
     """Refine the class `means`, which partial volumes bias, from the voxels nearest to being pure."""
     gm, wm = float(means[1]), float(means[2])
-    csf = _pure_csf(image, grid, _sulci(image, grid, zones, structures, gm), noise)
+    csf = _pure_csf(image, grid, _sulci(image, grid, zones, structures, gm))
     pure = PureTissues(csf, np.full_like(image, gm), np.full_like(image, wm))
     mantle = zones == Zone.MANTLE
     # Deep white matter counts little: it is the white matter under the cortex that is wanted.

@@ -8,7 +8,7 @@ from corthick.volume import Array
 
 # Ripples below this share of the GM/WM contrast are evened out even in a quiet scan. Left in, they
 # roughen the white surface, and a rough surface has more area and so less thickness.
-TEXTURE = 0.2
+TEXTURE = 0.17
 RESIDUAL_SIGMA_VOXELS = 0.7
 BLUR_VOXELS2 = 0.15  # the variance of the blur that is undone: less than any scanner and the denoising add
 _SD_A_MAD = 1.4826
@@ -35,7 +35,8 @@ def finest_noise_sd(image: Array, region: Array) -> float:
 
 
 def clean(image: Array, noise: Array, contrast: float) -> Array:
-    return denoise(image, np.maximum(noise, np.float32(TEXTURE * contrast)))
+    """The strength always rises with the noise: what noise is left would make a noisier scan read thinner."""
+    return denoise(image, np.hypot(noise, np.float32(TEXTURE * contrast)))
 
 
 def restore_detail(cleaned: Array, raw: Array) -> Array:

@@ -47,8 +47,8 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         detailed = restore_detail(image, raw)
     with steps("partial volumes"):
         signal = (head.scan.data > 0) if mask is None else mask
-        image *= signal
-        pure = find_pure_tissues(image, grid, zones, structures, head.means, noise)
+        image, detailed = image * signal, detailed * signal
+        pure = find_pure_tissues(image, grid, zones, structures, head.means)
         mantle = structures == Structure.CORTEX
         contrast = 1 - float(np.median((pure.gm / pure.wm)[mantle]))
         low, high = np.percentile(head.bias[mantle][::11], (2, 98))
@@ -61,7 +61,7 @@ def shade(head: Head, steps: Steps, mask: Array | None = None) -> Shading:
         }
         sd = max(noise_sd(image, white) / contrast, LEAST_SD_LEVELS)
         # The faint white surface needs all the denoising. The pial one is clear, and its sulci are narrow.
-        levels = np.maximum(pure.levels(image), 2) + np.minimum(pure.levels(detailed * signal) - 2, 0)
+        levels = np.maximum(pure.levels(image), 2) + np.minimum(pure.levels(detailed) - 2, 0)
         return Shading(levels, sd, zones, structures, figures)
 
 
