@@ -1,4 +1,4 @@
-"""How blurred a scan is, from how little more blur flattens its edges (Zhuo and Sim 2011)."""
+"""How blurred a scan is, from how little more blur flattens its edges."""
 
 import math
 

@@ -40,5 +40,5 @@ def clean(image: Array, noise: Array, contrast: float) -> Array:
 
 
 def restore_detail(cleaned: Array, raw: Array) -> Array:
-    """Undo the blur of `clean`, by giving back what is smooth in what it took (Tukey's twicing)."""
+    """Undo the blur of `clean`, by giving back what is smooth in what it took (twicing)."""
     return sharpen(cleaned + gaussian(raw - cleaned, RESIDUAL_SIGMA_VOXELS), BLUR_VOXELS2)
