@@ -130,3 +130,9 @@ def test_what_cannot_be_measured_is_refused(data, voxel_mm, cause):
 def test_a_faulty_mask_is_refused(mask, cause):
     with pytest.raises(corthick.InputError, match=cause):
         corthick.run(DEMO_SCAN, mask=image(mask))
+
+
+def test_a_mirrored_head_swaps_the_hemispheres(demo_result):
+    # One more slice moves the head to the other phase of the classifier's lattice.
+    mirrored = corthick.run(image(np.pad(VOXELS[::-1], ((1, 0), (0, 0), (0, 0)), "edge"))).table[MEAN]
+    assert np.roll(mirrored, 34) == pytest.approx(demo_result.table[MEAN].to_numpy(), rel=0.01)

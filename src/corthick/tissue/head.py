@@ -35,9 +35,11 @@ def _brain_box(grid: Grid, affine: TemplateWarp) -> tuple[Box, float]:
     covered = ((indices > -0.5) & (indices < np.array(grid.shape) - 0.5)).all(1)
     cerebrum = template.coarse_labels("zones").data[inside] < Zone.TENTORIUM
     margin = MARGIN_MM / grid.spacing_mm
-    # An even start keeps the classifier's lattice where it is when the box moves by a voxel.
-    low = np.maximum(indices.min(0) - margin, 0).astype(int) // 2 * 2
-    high = np.minimum(indices.max(0) + margin, grid.shape).astype(int)
+    low = np.maximum(indices.min(0) - margin, 0).round().astype(int)
+    high = np.minimum(indices.max(0) + margin + 1, grid.shape).round().astype(int)
+    # An even start keeps the classifier's lattice where it is when the box moves by a voxel. From left to
+    # right the lattice follows the brain instead, and the box favours neither side.
+    low[1:] -= low[1:] % 2
     return tuple(map(slice, low.tolist(), high.tolist())), float(covered[cerebrum].mean())
 
 

@@ -93,8 +93,12 @@ def _first_bias(image: Array, prior: Array, axes: list[Array]) -> BiasField:
 def classify(scan: Volume, warp: TemplateWarp, blur_mm: float, start: Mixture | None = None) -> Mixture:
     """Fit the model with priors that `warp` brings, blurred by how far it may be wrong. 0 is no signal."""
     strides = np.maximum(np.rint(LATTICE_MM / scan.grid.spacing_mm), 1).astype(int)
-    picked = tuple(slice(None, None, stride) for stride in strides)
-    image, affine = np.ascontiguousarray(scan.data[picked]), scan.affine @ np.diag([*strides, 1])
+    # A plane of the lattice runs through the middle of the brain, so that a mirrored scan gets the same one.
+    first = round(scan.grid.to_index(warp.to_scan[:3, 3])[0]) % strides[0]
+    picked = tuple(slice(start, None, stride) for start, stride in zip((first, 0, 0), strides, strict=True))
+    to_voxels = np.diag([*strides, 1])
+    to_voxels[0, 3] = first
+    image, affine = np.ascontiguousarray(scan.data[picked]), scan.affine @ to_voxels
     prior = _priors(warp, Volume(image, affine), blur_mm)
     fine_axes = [np.linspace(-1, 1, n) for n in scan.data.shape]
     axes = [axis[part] for axis, part in zip(fine_axes, picked, strict=True)]
