@@ -135,4 +135,4 @@ def test_a_faulty_mask_is_refused(mask, cause):
 def test_a_mirrored_head_swaps_the_hemispheres(demo_result):
     # One more slice moves the head to the other phase of the classifier's lattice.
     mirrored = corthick.run(image(np.pad(VOXELS[::-1], ((1, 0), (0, 0), (0, 0)), "edge"))).table[MEAN]
-    assert np.roll(mirrored, 34) == pytest.approx(demo_result.table[MEAN].to_numpy(), rel=0.01)
+    assert np.roll(mirrored, 34) == pytest.approx(demo_result.table[MEAN].to_numpy(), rel=0.002)
